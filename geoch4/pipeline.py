@@ -22,7 +22,7 @@ from geoch4.montecarlo.streaming import Executor, run_monte_carlo
 from geoch4.result import Result
 from geoch4.results.layout import Layout, sharing_table
 from geoch4.study.definition import Study, load_study
-from geoch4.threads import map_in_order, thread_count
+from geoch4.threads import map_in_order, using_threads
 
 COMPILING = "Compiling for this machine, which only the first run has to do"
 DRIVERS_UNASKED_RUNS = 20_000_000
@@ -68,8 +68,8 @@ def run(
     """
     study = _overridden(study, scale=scale, draws=draws, seed=seed)
     show = progress or (lambda step, done: None)
-    with ExitStack() as stack:
-        execute: Executor = partial(map_in_order, run_chunk, threads=thread_count(threads))
+    with using_threads(threads), ExitStack() as stack:
+        execute: Executor = partial(map_in_order, run_chunk)
         if scheduler is not None:
             from geoch4.montecarlo.workers import on_workers
 
@@ -82,8 +82,8 @@ def run(
                 attribution.Pinning(tuple(attribution.uncertain_inputs(plan.cells, Settings.of(plan))))
             )
         outcomes = run_monte_carlo(plan, questions, execute, show)
-    show("Adding up", None)
-    return Result(**vars(Gathering(plan, outcomes, tuple(questions)).inventory()))
+        show("Adding up", None)
+        return Result(**vars(Gathering(plan, outcomes, tuple(questions)).inventory()))
 
 
 class _Shown(NamedTuple):

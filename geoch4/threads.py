@@ -4,6 +4,9 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import pairwise
 from typing import TypeVar
 
 from geoch4.errors import InputError
@@ -12,17 +15,33 @@ Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 MAX_THREADS = 1024
-FEW_THREADS = 2
-"""For placing and writing a large grid, where each block that waits takes much memory."""
+_SHARES_PER_THREAD = 4  # so that a slow share does not leave the other threads idle
+_DEFAULT: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 def thread_count(threads: int | None) -> int:
-    """Return the number asked for, or by default the cores that this process may use."""
+    """Return the number asked for, here or by ``using_threads``; or else the cores that this process may use."""
     if threads is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return _DEFAULT.get() or cores
     if not 1 <= threads <= MAX_THREADS:
         raise InputError(f"threads must lie between 1 and {MAX_THREADS:,}; found {threads}.")
     return threads
+
+
+def few_threads() -> int:
+    """For placing and writing a large grid, where each block that waits takes much memory."""
+    return min(thread_count(None), 2)
+
+
+@contextmanager
+def using_threads(threads: int | None) -> Iterator[None]:
+    """Set the number of threads for all work in a block."""
+    token = _DEFAULT.set(thread_count(threads))
+    try:
+        yield
+    finally:
+        _DEFAULT.reset(token)
 
 
 def in_order(
@@ -45,10 +64,26 @@ def in_order(
 def map_in_order(
     work: Callable[[Task], Outcome], tasks: Iterable[Task], *, threads: int | None = None
 ) -> Iterator[Outcome]:
-    """``map`` on threads."""
+    """``map`` on threads. The work itself starts no more."""
     count = thread_count(threads)
     if count == 1:
         yield from map(work, tasks)
         return
-    with ThreadPoolExecutor(count) as pool:
+    with ThreadPoolExecutor(count, initializer=_DEFAULT.set, initargs=(1,)) as pool:
         yield from in_order(lambda task: pool.submit(work, task), tasks, ahead=2 * count)
+
+
+def map_shares(work: Callable[[slice], Outcome], count: int, *, fewest: int) -> list[Outcome]:
+    """Do ``work`` on slices of ``count`` items, each of which is worth a thread from ``fewest`` items.
+
+    The slices hang on the number of threads, so an item's outcome must not hang on its slice.
+
+    >>> sum(map_shares(lambda share: sum(range(100)[share]), 100, fewest=10))
+    4950
+    """
+    threads = thread_count(None)
+    shares = min(count // fewest, threads * _SHARES_PER_THREAD)
+    if threads == 1 or shares < 2:
+        return [work(slice(0, count))]
+    ends = pairwise(count * share // shares for share in range(shares + 1))
+    return list(map_in_order(work, (slice(*each) for each in ends), threads=threads))

@@ -28,6 +28,7 @@ from geoch4.fields.factors import RegionFactor
 from geoch4.formats.rasters.source import RasterSource, raster_kind
 from geoch4.model.regimes import Regimes
 from geoch4.spatial.placing import crop_raster
+from geoch4.spatial.reuse import reusing
 from geoch4.study.definition import Study
 from geoch4.study.idle_keys import idle_keys
 from geoch4.study.inputs import Inputs, files_of, read_inputs, sources_of
@@ -96,7 +97,7 @@ def prepare(
     """Read and check a study, and place its data on its cells."""
     findings = Findings() if findings is None else findings
     memo = Memo(findings, cache)
-    with ExitStack() as files:
+    with reusing(), ExitStack() as files:
         progress("Reading the inputs", None)
         inputs = read_inputs(study, findings, files)
         progress("Placing the data on the polygons", None)

@@ -35,10 +35,12 @@ def run(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Run a study, and write its GeoPackage, QGIS project, summary and report."""
+    from geoch4.spatial.reuse import reusing
     from geoch4.study.definition import load_study
+    from geoch4.threads import using_threads
 
     loaded, out = load_study(study), out.expanduser()
-    with notices(), progress() as show:
+    with using_threads(threads), reusing(), notices(), progress() as show:
         show("Reading the inputs", None)
         from geoch4 import pipeline
         from geoch4.outputs.folder import REPORT, check_folder
@@ -53,7 +55,6 @@ def run(
             draws=draws,
             seed=seed,
             drivers=False if drivers is None and no_report else drivers,
-            threads=threads,
             scheduler=scheduler,
             cache=not no_cache,
             progress=show,

@@ -17,13 +17,6 @@ _BARE = 0.1  # what land without rice counts for
 _ARCHIPELAGO_M = 500_000  # where insets are short, islands as near as this share one
 _EMITTING = 0.002  # of the emission: such islands are in the first view, however far
 _LATTICE = 200
-_OVERLAP = 0.75  # of a step: neighbours join, also at a corner
-
-
-def ring_bounds(rings: Outlines) -> NDArray[np.float64]:
-    """The left, bottom, right and top of each ring."""
-    (left, right), (bottom, top) = rings.span(rings.x), rings.span(rings.y)
-    return np.column_stack([left, bottom, right, top])
 
 
 def grown(window: NDArray, margin: float | NDArray) -> NDArray[np.float64]:
@@ -53,11 +46,17 @@ def _clusters(bounds: NDArray) -> NDArray[np.int64]:
     ):
         np.add.at(corners, (x, y), sign)
     covered = corners.cumsum(axis=0).cumsum(axis=1) > 0
-    # The runs of covered steps are joined by shapely: to import scipy.ndimage takes longer than to draw a map.
+    # Runs of covered steps are joined here: to import scipy.ndimage takes longer than to draw a map.
     x, y = np.nonzero(np.diff(covered, prepend=False))
-    runs = shapely.box(x[::2] - _OVERLAP, y[::2] - _OVERLAP, x[::2] + _OVERLAP, y[1::2] - 1 + _OVERLAP)
-    masses = shapely.STRtree(shapely.get_parts(shapely.union_all(runs)))
-    return np.asarray(masses.query(shapely.points(left, bottom), "intersects")[1], np.int64)
+    x, start, end = x[::2], y[::2], y[1::2]
+    runs = shapely.box(x, start, x + 1, end)
+    one, other = shapely.STRtree(runs).query(runs)
+    mass = np.arange(len(runs))
+    while (mass[one] != mass[other]).any():
+        np.minimum.at(mass, mass[one], mass[other])
+        mass = mass[mass]
+    run = np.searchsorted(x * len(covered) + start, left * len(covered) + bottom, "right") - 1
+    return np.unique(mass[run], return_inverse=True)[1]
 
 
 def _beyond(bounds: NDArray, window: NDArray, share: float) -> NDArray[np.bool_]:
@@ -93,7 +92,7 @@ def _far_groups(bounds: NDArray, areas: NDArray) -> list[NDArray[np.int64]]:
 def far_islands(shells: Outlines, has_rice: NDArray) -> list[NDArray[np.int64]]:
     """The groups of outer rings, in an equal-area plane, that would shrink the rest. The largest is first."""
     areas = np.abs(shells.turning()) * np.where(has_rice[shells.owner], 1, _BARE)
-    return _far_groups(ring_bounds(shells), areas)
+    return _far_groups(shells.bounds(), areas)
 
 
 def first_window(rings: Outlines, emission_t: NDArray) -> NDArray[np.float64]:
@@ -105,7 +104,7 @@ def first_window(rings: Outlines, emission_t: NDArray) -> NDArray[np.float64]:
     )
     for group in far_islands(shells, emission_t > 0):
         shown[group] = emitted_t[group].sum() > _EMITTING * emitted_t.sum()
-    return around(ring_bounds(shells)[shown])
+    return around(shells.bounds()[shown])
 
 
 def round_length(most_m: float) -> float:

@@ -20,7 +20,7 @@ from geoch4.outputs.qgis.layer_styles import layer_styles
 from geoch4.outputs.seals import STORE, edits_of, opened_to_read
 from geoch4.results.inventory import FORMAT, Inventory, Store, Total
 from geoch4.results.kept_draws import for_storing
-from geoch4.threads import FEW_THREADS, map_in_order
+from geoch4.threads import few_threads, map_in_order
 
 if TYPE_CHECKING:
     from geoch4.spatial.grid import Grid
@@ -68,7 +68,7 @@ def write_inventory(result: Inventory, path: Path) -> None:
             while part := buffer.read(_PART_BYTES):
                 yield f"{name}.npz", part
         if packed:
-            yield from map_in_order(_as_parquet, _grid_parts(store, result.scale), threads=FEW_THREADS)
+            yield from map_in_order(_as_parquet, _grid_parts(store, result.scale), threads=few_threads())
 
     add_table(path, STORE, {"name": "TEXT", "content": "BLOB"}, parts())
 

@@ -14,7 +14,7 @@ from geoch4.spatial.lattice import Lattice
 from geoch4.spatial.outlines import Outlines
 from geoch4.spatial.projection import lonlat_bounds
 from geoch4.spatial.raster import Raster, pixel_edges
-from geoch4.threads import FEW_THREADS, map_in_order
+from geoch4.threads import few_threads, map_in_order
 
 
 def index_of(cells: Cells) -> pd.Index:
@@ -39,7 +39,7 @@ def placed_blocks(cells: Cells, lattice: Lattice) -> Iterator[Block]:
             outlines = lattice.place(part[1].outlines())
             return Block(part[0], outlines, outlines.areas())
 
-        yield from map_in_order(placed_block, cells.blocks(), threads=FEW_THREADS)
+        yield from map_in_order(placed_block, cells.blocks(), threads=few_threads())
     else:
         placed = lattice.place(Outlines.of(cells))
         areas = placed.areas()
@@ -56,7 +56,7 @@ def centres_km(cells: Cells, positions: NDArray) -> NDArray[np.float64]:
     def fill(part: tuple[slice, Grid]) -> None:
         centres[part[0]] = globe.positions_km(*part[1].centres(globe.wgs84()))
 
-    list(map_in_order(fill, cells.take(positions).blocks(), threads=FEW_THREADS))
+    list(map_in_order(fill, cells.take(positions).blocks(), threads=few_threads()))
     return centres
 
 

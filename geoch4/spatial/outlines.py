@@ -4,7 +4,7 @@ Area, coverage and overlap are all sums over rings, with holes counted negative.
 moved and cut one by one, with no regard to topology.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -16,6 +16,7 @@ from pyproj import CRS
 from geoch4.errors import InputError, listing
 from geoch4.spatial import globe
 from geoch4.spatial.ragged import changes, ranges, starts_of
+from geoch4.spatial.reuse import reused
 from geoch4.spatial.validity import mended
 
 Frame: TypeAlias = GeoDataFrame | GeoSeries
@@ -45,11 +46,16 @@ class Outlines:
     crs: CRS
     node_spacing: float = 0.0
     """If most vertices lie on multiples of this, as the corners of squares do, each is moved only once."""
+    _projected: dict[str, Self] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def of(cls, frame: Frame, what: str = "polygons") -> Self:
         """Take the rings out of a frame of polygons, which messages call ``what``."""
         crs = globe.crs_of(frame, what)
+        return reused(np.asarray(frame.geometry.array), crs.srs, lambda: cls._of(frame, crs, what))
+
+    @classmethod
+    def _of(cls, frame: Frame, crs: CRS, what: str) -> Self:
         parts, owner = polygon_parts(mended(np.asarray(frame.geometry.array), frame.index, what))
         lacking = np.bincount(owner, shapely.area(parts) != 0, len(frame)) == 0
         if lacking.any():
@@ -100,6 +106,11 @@ class Outlines:
     def span(self, values: NDArray) -> tuple[NDArray, NDArray]:
         """The least and the greatest of a value of the vertices, in each ring."""
         return np.minimum.reduceat(values, self.starts[:-1]), np.maximum.reduceat(values, self.starts[:-1])
+
+    def bounds(self) -> NDArray[np.float64]:
+        """The left, bottom, right and top of each ring."""
+        (left, right), (bottom, top) = self.span(self.x), self.span(self.y)
+        return np.column_stack([left, bottom, right, top])
 
     def per_vertex(self, values: NDArray) -> NDArray:
         """Give each vertex the value of its ring."""
@@ -165,9 +176,12 @@ class Outlines:
             return (self if same else self._moved(crs)._unwrapped())._cut(west)
         if globe.same_crs(self.crs, crs):
             return self
-        west = _central_meridian(crs) - 180
-        lonlat = self.to_crs(globe.wgs84(), west)
-        return replace(lonlat, x=np.clip(lonlat.x, west + 1e-9, west + 360 - 1e-9))._moved(crs)
+        if crs.srs not in self._projected:
+            west = _central_meridian(crs) - 180
+            lonlat = self.to_crs(globe.wgs84(), west)
+            within = replace(lonlat, x=np.clip(lonlat.x, west + 1e-9, west + 360 - 1e-9))
+            self._projected[crs.srs] = within._moved(crs)
+        return self._projected[crs.srs]
 
     def to_lonlat(self, west: float = -180.0) -> Self:
         """Move to WGS 84 with short edges, between the longitudes ``west`` and ``west + 360``."""

@@ -9,6 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from geoch4.errors import listing
+from geoch4.threads import map_shares
 
 _VALID: WeakValueDictionary[int, shapely.Geometry] = WeakValueDictionary()
 
@@ -19,12 +20,13 @@ def invalid(geometries: NDArray) -> NDArray[np.bool_]:
     >>> invalid(np.array([shapely.box(0, 0, 1, 1), None, shapely.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)])]))
     array([False, False,  True])
     """
-    wrong = np.array([shape is not None and id(shape) not in _VALID for shape in geometries], bool)
-    new = geometries[wrong]
-    valid = shapely.is_valid(new)
+    unknown = {id(shape): shape for shape in geometries if shape is not None and id(shape) not in _VALID}
+    new = np.fromiter(unknown.values(), object)  # each once, so that no two threads hold one
+    with warnings.catch_warnings(action="ignore"):  # shapely's own filter is not put back safely on threads
+        valid = np.concatenate(map_shares(lambda share: shapely.is_valid(new[share]), len(new), fewest=100))
     _VALID.update({id(shape): shape for shape in new[valid]})
-    wrong[wrong] = ~valid
-    return wrong
+    wrong = {id(shape) for shape in new[~valid]}
+    return np.array([id(shape) in wrong for shape in geometries], bool)
 
 
 def mended(geometries: NDArray, labels: pd.Index, what: str) -> NDArray:

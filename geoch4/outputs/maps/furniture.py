@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
-from geoch4.outputs.framing import grown, ring_bounds, round_length
+from geoch4.outputs.framing import grown, round_length
 from geoch4.outputs.maps.lettering import Lettering
 from geoch4.outputs.maps.views import View
 from geoch4.spatial.outlines import Outlines
@@ -34,7 +34,7 @@ class Room:
 
     def __init__(self, view: View, land: Outlines) -> None:
         self.window, self.side = view.window.copy(), float(view.size.max())
-        self._taken = ring_bounds(land)
+        self._taken = land.bounds()
         large = (self._taken[:, 2:] - self._taken[:, :2]).max(axis=1) > self.side / 20
         self._large = _polygons(land.rings(np.flatnonzero(large)))
         self._taken = self._taken[~large]

@@ -11,7 +11,7 @@ from matplotlib.patheffects import Normal, Stroke
 from numpy.typing import NDArray
 
 from geoch4.outputs.colours import EMPTY_COLOUR, NO_DATA_COLOUR, ON_DARK, ON_LIGHT, is_dark, outline_on
-from geoch4.outputs.framing import grown, ring_bounds
+from geoch4.outputs.framing import grown
 from geoch4.outputs.legend import NO_DATA, NO_RICE
 from geoch4.outputs.maps.classes import Classes
 from geoch4.outputs.maps.stencils import Pen, Pixels, Stencil, Stencilled, VectorEdged, path_of
@@ -120,7 +120,7 @@ class Painting:
             _add(ax, land.rings(unknown), zorder=1.2, edgecolor=hatching, linewidth=0, **FILLS[NO_DATA])
 
     def _dots(self, ax: Axes, view: View, land: Outlines) -> None:
-        bounds = ring_bounds(land)
+        bounds = land.bounds()
         small = ((bounds[:, 2:] - bounds[:, :2]).max(axis=1) < view.size.max() / 40) & ~land.hole
         focus = grown(view.window if view.focus is None else view.focus, view.size.max() / 100)
         small &= (bounds[:, :2] > focus[:2]).all(axis=1) & (bounds[:, 2:] < focus[2:]).all(axis=1)

@@ -6,7 +6,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import shapely
 
-from geoch4.outputs.framing import ring_bounds
 from geoch4.outputs.maps.stencils import Stencil
 from geoch4.outputs.maps.values import Places
 from geoch4.outputs.maps.views import View, Views, choose_views
@@ -59,7 +58,7 @@ _LAST: WeakKeyDictionary[Store, Scenery] = WeakKeyDictionary()
 def _in_view(outlines: Outlines, view: View) -> Outlines:
     """The rings in a view, with no more detail than print shows. Shells run anticlockwise, and holes not."""
     rings = outlines.to_crs(view.crs)
-    bounds = ring_bounds(rings)
+    bounds = rings.bounds()
     inside = (bounds[:, :2] <= view.window[2:]).all(axis=1) & (bounds[:, 2:] >= view.window[:2]).all(axis=1)
     if view.size.max() < _BEYOND_M:
         x, y = view.window[:2] + view.size / 2

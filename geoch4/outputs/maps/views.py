@@ -8,7 +8,7 @@ from geopandas import GeoSeries
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from geoch4.outputs.framing import MOST_INSETS, around, far_islands, grown, ring_bounds
+from geoch4.outputs.framing import MOST_INSETS, around, far_islands, grown
 from geoch4.spatial import globe
 from geoch4.spatial.outlines import Outlines
 from geoch4.spatial.projection import equal_area_crs
@@ -51,7 +51,7 @@ def _view(rings: Outlines, crs: CRS | None, margin: float, least_m: float = 0.0)
     if crs is None:
         step = max(len(rings.x) // 2000, 1)
         crs = equal_area_crs(GeoSeries(shapely.points(rings.x[::step], rings.y[::step]), crs=rings.crs))
-    window = around(ring_bounds(rings.to_crs(crs)))
+    window = around(rings.to_crs(crs).bounds())
     size = window[2:] - window[:2]
     lacking = np.maximum(
         np.maximum(least_m, size.max() / np.array([1.6, 1.6] if least_m else [2, 4])) - size, 0

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from geoch4.compiling import compiled
 from geoch4.spatial.outlines import Outlines
 from geoch4.spatial.ragged import changes, ranges, starts_of
+from geoch4.threads import map_shares
 
 
 class Overlaps(NamedTuple):
@@ -27,7 +28,7 @@ class Overlaps(NamedTuple):
 class _Strips(NamedTuple):
     """Each ring's edges, indexed by the upright strips that they reach into."""
 
-    edges: NDArray  # left, right, y at left, slope, direction
+    edges: NDArray  # left, right, y at left, slope, direction, y at right
     west: NDArray  # of each ring
     density: NDArray  # each ring's strips per unit of x
     first: NDArray  # each ring's first strip
@@ -37,11 +38,17 @@ class _Strips(NamedTuple):
 
 def overlaps(first: Outlines, second: Outlines) -> Overlaps:
     """The common area of every pair of polygons whose rings' bounds meet."""
-    b, a = shapely.STRtree(_boxes(first)).query(_boxes(second))
+    bounds = first.bounds()
+    b, a = shapely.STRtree(_diagonals(bounds)).query(_diagonals(second.bounds()))
     order = np.lexsort((a, b))
     a, b = a[order], b[order]
-    area = np.zeros(len(a))
-    _common(first.x, first.y, first.starts[a], first.starts[a + 1], b, *_strips(second), area)
+    area, begin, end, strips = np.zeros(len(a)), first.starts[a], first.starts[a + 1], _strips(second)
+    bounds = bounds[a]
+
+    def measure(pairs: slice) -> None:
+        _common(first.x, first.y, begin[pairs], end[pairs], bounds[pairs], b[pairs], *strips, area[pairs])
+
+    map_shares(measure, len(a), fewest=200)
     area *= first.signs()[a] * second.signs()[b]
     # From pairs of rings to pairs of polygons.
     pair = first.owner[a] * second.count + second.owner[b]
@@ -51,9 +58,8 @@ def overlaps(first: Outlines, second: Outlines) -> Overlaps:
     return Overlaps(first.owner[a[example]], second.owner[b[example]], np.add.reduceat(area[order], start))
 
 
-def _boxes(rings: Outlines) -> NDArray:
-    (west, east), (south, north) = rings.span(rings.x), rings.span(rings.y)
-    return shapely.linestrings(np.column_stack([west, south, east, north]).reshape(-1, 2, 2))
+def _diagonals(bounds: NDArray) -> NDArray:
+    return shapely.linestrings(bounds.reshape(-1, 2, 2))
 
 
 def _strips(rings: Outlines) -> _Strips:
@@ -64,11 +70,13 @@ def _strips(rings: Outlines) -> _Strips:
     first = starts_of(counts)
     strip = ((rings.x - rings.per_vertex(west)) * rings.per_vertex(density)).astype(np.int64)
     strip += rings.per_vertex(first[:-1])
-    dx = rings.steps(rings.x)
-    edge = np.flatnonzero(dx)
-    left, right = edge + (dx[edge] < 0), edge + (dx[edge] > 0)
-    slope = (rings.y[edge + 1] - rings.y[edge]) / dx[edge]
-    edges = np.column_stack([rings.x[left], rings.x[right], rings.y[left], slope, np.sign(dx[edge])])
+    dx, dy = rings.steps(rings.x), rings.steps(rings.y)
+    edge = np.flatnonzero((dx != 0) | (dy != 0))
+    left, right = edge + (dx[edge] < 0), edge + (dx[edge] >= 0)
+    slope = dy[edge] / np.where(dx[edge] == 0, np.inf, dx[edge])
+    edges = np.column_stack(
+        [rings.x[left], rings.x[right], rings.y[left], slope, np.sign(dx[edge]), rings.y[right]]
+    )
     reach = strip[right] - strip[left] + 1
     reached = ranges(strip[left], reach)
     entries = np.repeat(np.arange(len(edge)), reach)[np.argsort(reached, kind="stable")]
@@ -81,6 +89,7 @@ def _common(
     y: NDArray,
     begin: NDArray,
     end: NDArray,
+    bounds: NDArray,
     other: NDArray,
     edges: NDArray,
     west: NDArray,
@@ -94,6 +103,28 @@ def _common(
     for pair in range(len(area)):
         ring, base, total = other[pair], y[begin[pair]], 0.0
         last = first[ring + 1] - first[ring] - 1
+
+        # Where no edge enters a ring's bounds, those above their west side tell whether all of it is inside.
+        x0, x1, south, north = bounds[pair, 0], bounds[pair, 2], bounds[pair, 1], bounds[pair, 3]
+        low = int((x0 - west[ring]) * density[ring]) if x0 > west[ring] else 0
+        high = int((x1 - west[ring]) * density[ring])
+        entered, inside = False, 0.0
+        for entry in range(
+            starts[first[ring] + low], starts[first[ring] + (high if high < last else last) + 1]
+        ):
+            e = entries[entry]
+            u0, u1, v0, v1 = edges[e, 0], edges[e, 1], edges[e, 2], edges[e, 5]
+            if u1 > x0 and u0 < x1 and (v0 >= south or v1 >= south) and (v0 <= north or v1 <= north):
+                entered = True
+                break
+            if u0 <= x0 < u1 and v0 > north and entry < starts[first[ring] + low + 1]:
+                inside += edges[e, 4]
+        if not entered:
+            for i in range(begin[pair], end[pair] - 1):
+                total += (y[i] + y[i + 1] - 2 * base) * (x[i + 1] - x[i])
+            area[pair] = inside * total / 2
+            continue
+
         for i in range(begin[pair], end[pair] - 1):
             if x[i] == x[i + 1]:
                 continue
