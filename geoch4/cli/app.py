@@ -3,14 +3,13 @@
 A command is a typer-annotated function in a module that imports nothing heavy until it is called.
 """
 
-import atexit
-import gc
 import sys
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
+from geoch4.cli.process import tune
 from geoch4.cli.terminal import print_errors
 from geoch4.errors import Geoch4Error, InputError
 from geoch4.version import __version__
@@ -63,9 +62,7 @@ def build_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. The exit code is 2 for bad input and 1 for any other failure."""
     if arguments is None:  # the process is ours
-        # Most objects come from imports and live on, so searching them for cycles, also at exit, is wasted.
-        gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
+        tune()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a legacy console must not stop a run over a name

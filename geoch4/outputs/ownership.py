@@ -116,7 +116,8 @@ def _geopackage(path: Path, *, edits: bool) -> Origin:
     with seals.opened_to_read(path) as database:
         if seals.STORE not in seals.table_names(database):
             database.execute("SELECT geoch4_version FROM about")  # an inversion's; any other has none
-        return Origin.EDITED if edits and seals.edits_of(database) else Origin.OURS
+        edited = edits and not seals.is_untouched(path, database) and seals.edits_of(database)
+        return Origin.EDITED if edited else Origin.OURS
 
 
 def _project(path: Path) -> Origin:

@@ -57,11 +57,27 @@ def table_names(database: sqlite3.Connection) -> list[str]:
 
 def seal_geopackage(path: Path) -> None:
     """Record in a finished GeoPackage what each of its tables holds."""
+    commits, layouts = _counters(path)
     with closing(sqlite3.connect(path)) as database, database:
         database.executescript("PRAGMA synchronous = OFF; PRAGMA journal_mode = MEMORY; BEGIN")
         tables = {name: _fingerprint(database, name) for name in table_names(database)}
-        database.execute(f"CREATE TABLE {_SEAL} (tables TEXT)")
-        database.execute(f"INSERT INTO {_SEAL} VALUES (?)", (json.dumps(tables),))
+        database.execute(f"CREATE TABLE {_SEAL} (tables TEXT, commits INTEGER, layouts INTEGER)")
+        seal = json.dumps(tables), commits + 1, layouts + 1  # it counts itself
+        database.execute(f"INSERT INTO {_SEAL} VALUES (?, ?, ?)", seal)
+
+
+def _counters(path: Path) -> tuple[int, int]:
+    """SQLite's own counts of the commits to a file, and of the changes to its tables' layout."""
+    with path.open("rb") as file:
+        header = file.read(44)
+    return int.from_bytes(header[24:28]), int.from_bytes(header[40:44])
+
+
+def is_untouched(path: Path, database: sqlite3.Connection) -> bool:
+    """Whether nothing was committed since the seal, which spares the search for edits. It does not see damage."""
+    if _SEAL not in table_names(database) or database.execute("PRAGMA journal_mode").fetchone() == ("wal",):
+        return False  # commits to a write-ahead log are not counted
+    return [row[1:] for row in database.execute(f"SELECT * FROM {_SEAL}")] == [_counters(path)]
 
 
 def edits_of(database: sqlite3.Connection) -> list[Edit]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from geoch4.formats.layers.reader import Layer
 from geoch4.formats.text import fold
+from geoch4.threads import map_shares
 
 Shapes = NDArray[np.object_]
 
@@ -17,6 +18,7 @@ _OF_A_PARENT = re.compile(
 )
 _LEAST_OVERLAP = 0.2  # neighbours that were simplified one by one overlap by less
 _SAMPLES = (np.arange(3) + 0.5) / 3
+_WORTH_A_THREAD = 300  # polygons
 
 
 def namesakes(layer: Layer, ids: pd.Series, shapes: Shapes) -> tuple[str, list[str]] | None:
@@ -63,12 +65,21 @@ def overlaps(shapes: Shapes) -> pd.DataFrame:
     across, up = (part.ravel() for part in np.meshgrid(_SAMPLES, _SAMPLES))
     x, y = west + (east - west) * across, south + (north - south) * up
     owner = np.repeat(np.arange(len(shapes)), x.shape[1])
-    inside = shapely.contains_xy(shapes[owner], x.ravel(), y.ravel())
+
+    def holds_own(some: slice) -> NDArray[np.bool_]:
+        return shapely.contains_xy(shapes[some, None], x[some], y[some]).ravel()
+
+    inside = np.concatenate(map_shares(holds_own, len(shapes), fewest=_WORTH_A_THREAD))
     missed = np.setdiff1d(np.arange(len(shapes)), owner[inside])
     points = np.r_[
         shapely.points(x.ravel()[inside], y.ravel()[inside]), shapely.point_on_surface(shapes[missed])
     ]
-    holder, point = shapely.STRtree(points).query(shapes, predicate="contains")
+    tree = shapely.STRtree(points)
+
+    def held(some: slice) -> NDArray[np.intp]:
+        return tree.query(shapes[some], predicate="contains") + np.array([[some.start], [0]])
+
+    holder, point = np.hstack(map_shares(held, len(shapes), fewest=_WORTH_A_THREAD))
     pairs = np.column_stack([holder, np.r_[owner[inside], missed][point]])
     first, second = np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]], axis=1), axis=0).T
     area = shapely.area(shapes)

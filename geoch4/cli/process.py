@@ -1,0 +1,24 @@
+"""Settings for a process that runs one command and ends. A program that imports geoch4 keeps its own."""
+
+import atexit
+import ctypes
+import gc
+import sys
+from contextlib import suppress
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_LARGEST_KEPT_BYTES = 2**25
+
+
+def tune() -> None:
+    """Spare the garbage collector and the allocator work that a short process does not repay."""
+    # Imports make half a million objects that live on, so searching them for cycles, also at exit, is wasted.
+    gc.set_threshold(1_000_000)
+    atexit.register(gc.freeze)
+    if sys.platform == "linux":
+        # glibc hands each freed array back to the system, and so faults its pages in again, until it has raised
+        # these limits by itself. They start here where that would end.
+        with suppress(AttributeError, OSError):  # another C library
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_M_MMAP_THRESHOLD, _LARGEST_KEPT_BYTES)
+            mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_KEPT_BYTES)
