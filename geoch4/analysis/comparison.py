@@ -18,6 +18,7 @@ from geoch4.montecarlo.chunks import sum_by
 from geoch4.montecarlo.runs import KG_PER_T
 from geoch4.montecarlo.settings import Settings
 from geoch4.montecarlo.totals import LevelTotals, ratio
+from geoch4.threads import map_in_order
 from geoch4.uncertainty.intervals import draw_interval
 
 DRAWS = 1000
@@ -179,18 +180,20 @@ class Comparison:
         drawn_level = max(level, hierarchy.finest_polygons)
         polygon = hierarchy.ancestor(hierarchy.finest_polygons, drawn_level)[self.place // seasons]
         own, stated = hierarchy.ancestor(level, drawn_level), summed(self.stratum, self.sums.crop_t)
-        for columns, key, row, size in (
-            (totals.all_seasons, polygon, own, 1),
-            (
-                totals.by_season,
-                polygon * seasons + self.place % seasons,
-                own[totals.polygon] * seasons + totals.season,
-                seasons,
-            ),
-        ):
-            present, draws = sum_by(key, self._draws_t)
-            limits = np.zeros((hierarchy.size(drawn_level) * size, 2))
+        draws_t = self._draws_t
+
+        def relative_limits(key: Positions) -> Floats:
+            present, draws = sum_by(key, draws_t)
+            limits = np.zeros((hierarchy.size(drawn_level) * seasons, 2))
             limits[present] = np.nan_to_num(ratio(draw_interval(draws), sum_by(key, stated)[1][:, None]))
+            return limits
+
+        for columns, row, limits in zip(
+            (totals.all_seasons, totals.by_season),
+            (own, own[totals.polygon] * seasons + totals.season),
+            map_in_order(relative_limits, (polygon, polygon * seasons + self.place % seasons)),
+            strict=True,
+        ):
             for name, limit in zip(("ipcc_lo_t", "ipcc_hi_t"), limits.T, strict=True):
                 columns[name] = compact(columns["ipcc_t"] * limit[row])
 

@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import gc
+import importlib.util
 import sys
 from contextlib import suppress
 
@@ -22,3 +23,16 @@ def tune() -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_M_MMAP_THRESHOLD, _LARGEST_KEPT_BYTES)
             mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_KEPT_BYTES)
+
+
+def defer_numpy_tools() -> None:
+    """SciPy's import touches all of NumPy's submodules. Load its Fortran and test tools only if they are used."""
+    import numpy as np
+
+    for name in ("f2py", "testing"):
+        spec = None if f"numpy.{name}" in sys.modules else importlib.util.find_spec(f"numpy.{name}")
+        if spec and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(np, name, module)

@@ -7,6 +7,7 @@ import typer
 
 from geoch4.cli import options
 from geoch4.cli.notices import notices
+from geoch4.cli.process import defer_numpy_tools
 from geoch4.cli.results import print_result
 from geoch4.cli.terminal import print_warnings, progress
 
@@ -35,6 +36,7 @@ def run(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Run a study, and write its GeoPackage, QGIS project, summary and report."""
+    defer_numpy_tools()
     from geoch4.spatial.reuse import reusing
     from geoch4.study.definition import load_study
     from geoch4.threads import using_threads
