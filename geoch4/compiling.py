@@ -1,19 +1,40 @@
 """The one way that the package compiles a function with Numba."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from threading import Event
 from typing import Any
 
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
+
+from geoch4.threads import thread_count
+
+_NOT_YET_LOADED: deque[Any] = deque()
 
 
 class _SelfMendingCache(FunctionCache):
     """Numba's cache of one function, but a damaged file or a full disk only costs a compilation."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._ahead: dict[Any, Any] = {}
+
+    def load_ahead(self, dispatcher: Any) -> None:
+        """Load what is stored and not yet in use, for ``load_overload`` to hand over. Nothing is compiled."""
+        with global_compiler_lock, suppress(Exception):  # the function's first call meets any fault again
+            for sig, *_ in self._cache_file._load_index():
+                if sig not in dispatcher.overloads:
+                    self._ahead[sig] = self.load_overload(sig, dispatcher.targetctx)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if loaded := self._ahead.pop(sig, None):
+            return loaded
         try:
             # Numba would first import all that it can compile, which takes 0.3 s. Loading needs only its runtime.
             rtsys.initialize(target_context)
@@ -41,7 +62,28 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
     dispatcher = numba.njit(**options)(function)
     with suppress(RuntimeError):  # no folder can be written
         dispatcher._cache = _SelfMendingCache(function)  # what cache=True does, with Numba's own class
+        _NOT_YET_LOADED.append(dispatcher)
     return dispatcher
+
+
+@contextmanager
+def loading_ahead() -> Iterator[None]:
+    """Load stored machine code on a second thread, if one is allowed, while a block does other work."""
+    ended = Event()
+
+    def load() -> None:
+        with suppress(IndexError):
+            while not ended.is_set():
+                dispatcher = _NOT_YET_LOADED.popleft()
+                dispatcher._cache.load_ahead(dispatcher)
+
+    with ThreadPoolExecutor(1) as pool:
+        if thread_count(None) > 1:
+            pool.submit(load)
+        try:
+            yield
+        finally:
+            ended.set()
 
 
 @contextmanager

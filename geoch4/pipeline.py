@@ -13,7 +13,7 @@ from geoch4.analysis import scenarios, trend
 from geoch4.analysis.comparison import check_ipcc
 from geoch4.analysis.gathering import Gathering
 from geoch4.cells.plan import Plan, Progress, prepare
-from geoch4.compiling import on_compiling
+from geoch4.compiling import loading_ahead, on_compiling
 from geoch4.errors import Findings, InputError
 from geoch4.formats import display
 from geoch4.montecarlo.chunks import Question, run_chunk
@@ -75,6 +75,7 @@ def run(
 
             execute = stack.enter_context(on_workers(scheduler))
         stack.enter_context(on_compiling(lambda: show(COMPILING, None)))
+        stack.enter_context(loading_ahead())
         plan = prepare(study, cache=cache, progress=show)
         questions = _questions(plan)
         if drivers or (drivers is None and len(plan.cells) * study.run.draws <= DRIVERS_UNASKED_RUNS):

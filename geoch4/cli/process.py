@@ -4,6 +4,7 @@ import atexit
 import ctypes
 import gc
 import importlib.util
+import os
 import sys
 from contextlib import suppress
 
@@ -12,10 +13,11 @@ _LARGEST_KEPT_BYTES = 2**25
 
 
 def tune() -> None:
-    """Spare the garbage collector and the allocator work that a short process does not repay."""
+    """Spare the process upkeep that its short life does not repay."""
     # Imports make half a million objects that live on, so searching them for cycles, also at exit, is wasted.
     gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it would search every installed package
     if sys.platform == "linux":
         # glibc hands each freed array back to the system, and so faults its pages in again, until it has raised
         # these limits by itself. They start here where that would end.

@@ -3,7 +3,7 @@
 import io
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ from geoch4.cache import Arrays
 from geoch4.errors import InputError
 from geoch4.outputs.geopackage import add_table, write_geopackage
 from geoch4.outputs.integrity import check_whole, refuse_harmful
-from geoch4.outputs.qgis.layer_styles import layer_styles
+from geoch4.outputs.qgis.styles import Style
 from geoch4.outputs.seals import STORE, edits_of, opened_to_read
 from geoch4.results.inventory import FORMAT, Inventory, Store, Total
 from geoch4.results.kept_draws import for_storing
@@ -39,7 +39,7 @@ def layer_names(result: Inventory) -> list[str]:
     return result.levels[grid is not None and len(grid) > MOST_GRID_FEATURES :]
 
 
-def write_inventory(result: Inventory, path: Path) -> None:
+def write_inventory(result: Inventory, path: Path, styles: Mapping[str, Sequence[Style]]) -> None:
     """Write the layers with their styles, the tables, and what else ``read_result`` needs."""
     store, names = result._store, layer_names(result)
     layers = {name: result.level(name) for name in names}
@@ -48,9 +48,7 @@ def write_inventory(result: Inventory, path: Path) -> None:
     tables = {"results": results} | {
         name: result.table(name) for name in store.tables if not (packed and name == "inputs")
     }
-    write_geopackage(
-        path, layers | tables, {name: layer_styles(result, frame) for name, frame in layers.items()}
-    )
+    write_geopackage(path, layers | tables, styles)
 
     def parts() -> Iterator[tuple[str, bytes]]:
         yield "summary.json", json.dumps(result.summary() | {"tables": list(store.tables)}).encode()

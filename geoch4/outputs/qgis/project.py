@@ -1,5 +1,6 @@
 """``inventory.qgz``: a QGIS project of the files beside it."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree as ET
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
@@ -10,7 +11,7 @@ from pyproj import CRS
 
 from geoch4.outputs.framing import first_window, grown
 from geoch4.outputs.legend import without_data
-from geoch4.outputs.qgis.layer_styles import BARE, UNKNOWN, aliases, layer_styles, raster_style, themes
+from geoch4.outputs.qgis.layer_styles import BARE, UNKNOWN, aliases, raster_style, themes
 from geoch4.outputs.qgis.layout import print_layout
 from geoch4.outputs.qgis.styles import (
     QGIS_VERSION,
@@ -31,7 +32,7 @@ from geoch4.spatial.projection import equal_area_crs
 _MARGIN = 0.03  # of the first view's longer side
 
 
-def write_project(result: Inventory, path: Path) -> None:
+def write_project(result: Inventory, path: Path, styles: Mapping[str, Sequence[Style]]) -> None:
     """Write a project with one group of layers for each theme, borders above them, the tables and a print layout."""
     store, levels, project = result._store, layer_names(result), _Project(result)
     crs = {name: _crs_element(store.shapes.get(name, store.shapes[levels[-1]]).crs) for name in levels}
@@ -49,7 +50,6 @@ def write_project(result: Inventory, path: Path) -> None:
         project.tree.remove(borders)
 
     maps = project.group(project.tree, "Maps", one_at_a_time=True)
-    styles = {name: layer_styles(result, store.layers[name]) for name in levels}
     for index, theme in enumerate(themes(result)):
         group = project.group(maps, theme.title, one_at_a_time=True, shown=index == 0)
         if store.grid is not None:
