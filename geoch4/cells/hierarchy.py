@@ -93,7 +93,7 @@ class Hierarchy:
             if isinstance(grid := units.shapes, Grid):
                 keys.insert(0, combine_keys(combine_keys(keys[0][grid.parent], grid.row), grid.column))
             else:
-                keys.insert(0, text_keys(units.ids))
+                keys.insert(0, text_keys(units.ids.tolist()))
         return keys
 
 

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from geoch4.cli.process import tune
+from geoch4.cli.process import end_quickly, tune
 from geoch4.cli.terminal import print_errors
 from geoch4.errors import Geoch4Error, InputError
 from geoch4.version import __version__
@@ -68,6 +68,10 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")  # a legacy console must not stop a run over a name
     try:
         build_app()(arguments, prog_name="geoch4")
+    except SystemExit as ended:
+        if arguments is None and not ended.code:
+            end_quickly()
+        raise
     except Geoch4Error as error:
         print_errors(error.problems if isinstance(error, InputError) else [str(error)])
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -7,16 +7,19 @@ import importlib.util
 import os
 import sys
 from contextlib import suppress
+from pathlib import Path
+from threading import Event
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGEST_KEPT_BYTES = 2**25
+_FINISHED = Event()
 
 
 def tune() -> None:
     """Spare the process upkeep that its short life does not repay."""
     # Imports make half a million objects that live on, so searching them for cycles, also at exit, is wasted.
     gc.set_threshold(1_000_000)
-    atexit.register(gc.freeze)
+    atexit.register(_at_exit)
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it would search every installed package
     if sys.platform == "linux":
         # glibc hands each freed array back to the system, and so faults its pages in again, until it has raised
@@ -38,3 +41,21 @@ def defer_numpy_tools() -> None:
             sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
             spec.loader.exec_module(module)
             setattr(np, name, module)
+
+
+def end_quickly() -> None:
+    """Call after a command has succeeded, and closed its files: the process then ends without taking itself apart.
+
+    The libraries' exit handlers still run. If another program started the process, its end and its exit code stay its own.
+    """
+    if Path(sys.orig_argv[-len(sys.argv) :][0]).stem == "geoch4" and not sys.flags.inspect:
+        _FINISHED.set()
+
+
+def _at_exit() -> None:
+    gc.freeze()
+    if _FINISHED.is_set():
+        with suppress(OSError, ValueError):  # Python's own ending reports a stream that fails
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(0)

@@ -12,6 +12,7 @@ from geoch4.cells.hierarchy import Positions
 from geoch4.compiling import compiled
 from geoch4.montecarlo.runs import Answer, Runs
 from geoch4.montecarlo.settings import Settings
+from geoch4.spatial.ragged import changes
 from geoch4.uncertainty.intervals import draw_interval
 from geoch4.uncertainty.slopes import fit_slopes
 
@@ -109,10 +110,11 @@ def sum_by(key: NDArray[np.integer], values: Floats) -> tuple[Positions, Floats]
         return key, values
     from scipy.sparse import csr_array
 
-    keys, row = np.unique(key, return_inverse=True)
-    return keys, csr_array(
-        (np.ones(len(key), np.result_type(values, np.float32)), (row, np.arange(len(key))))
-    ) @ values
+    order = np.argsort(key, kind="stable")
+    first = changes(key[order])
+    ones = np.ones(len(key), np.result_type(values, np.float32))
+    adding = csr_array((ones, order, np.append(first, len(key))), shape=(len(first), len(key)))
+    return key[order[first]], adding @ values
 
 
 def statistics(mean_t: Floats, draws_t: Floats, *, interval: bool = True) -> Floats:

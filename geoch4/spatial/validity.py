@@ -21,6 +21,8 @@ def invalid(geometries: NDArray) -> NDArray[np.bool_]:
     array([False, False,  True])
     """
     unknown = {id(shape): shape for shape in geometries if shape is not None and id(shape) not in _VALID}
+    if not unknown:
+        return np.zeros(len(geometries), bool)
     new = np.fromiter(unknown.values(), object)  # each once, so that no two threads hold one
     with warnings.catch_warnings(action="ignore"):  # shapely's own filter is not put back safely on threads
         valid = np.concatenate(map_shares(lambda share: shapely.is_valid(new[share]), len(new), fewest=100))
