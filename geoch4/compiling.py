@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from threading import Event
 from typing import Any
@@ -13,7 +12,7 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
-from geoch4.threads import thread_count
+from geoch4.threads import beside
 
 _NOT_YET_LOADED: deque[Any] = deque()
 
@@ -77,9 +76,7 @@ def loading_ahead() -> Iterator[None]:
                 dispatcher = _NOT_YET_LOADED.popleft()
                 dispatcher._cache.load_ahead(dispatcher)
 
-    with ThreadPoolExecutor(1) as pool:
-        if thread_count(None) > 1:
-            pool.submit(load)
+    with beside(load):
         try:
             yield
         finally:

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from itertools import pairwise
 from typing import TypeVar
 
@@ -87,3 +87,19 @@ def map_shares(work: Callable[[slice], Outcome], count: int, *, fewest: int) -> 
         return [work(slice(0, count))]
     ends = pairwise(count * share // shares for share in range(shares + 1))
     return list(map_in_order(work, (slice(*each) for each in ends), threads=threads))
+
+
+@contextmanager
+def beside(work: Callable[[], Outcome]) -> Iterator[Callable[[], Outcome]]:
+    """Do ``work`` on a second thread during a block, and yield a function that waits for its outcome.
+
+    With one thread, that function does the work. This pays where the work is a library's, and the block Python's.
+    The work must not use pandas or ``warnings.catch_warnings``, whose filters all threads share.
+    """
+    if thread_count(None) == 1:
+        yield work
+        return
+    context = copy_context()
+    context.run(_DEFAULT.set, 1)
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(context.run, work).result

@@ -7,12 +7,13 @@ from pathlib import Path
 from geoch4.errors import InputError, listing
 from geoch4.outputs.ownership import SUMMARY, Inputs
 from geoch4.outputs.qgis.layer_styles import layer_styles
-from geoch4.outputs.qgis.project import write_project
+from geoch4.outputs.qgis.project import first_view, write_project
 from geoch4.outputs.rasters import GRID_RASTER, write_grid_raster
 from geoch4.outputs.seals import seal_geopackage
 from geoch4.outputs.staging import check_target, staged, tell
 from geoch4.outputs.stored import GEOPACKAGE, layer_names, write_inventory
 from geoch4.results.inventory import Inventory
+from geoch4.threads import beside
 
 PROJECT, REPORT = "inventory.qgz", "report.html"
 MAPS, EXPORT = "maps", "export"
@@ -49,11 +50,12 @@ def write_result(result: Inventory, folder: Path, *, report: bool, overwrite: bo
         costly=True,
     ) as staging:
         styles = {name: layer_styles(result, result._store.layers[name]) for name in layer_names(result)}
-        write_inventory(result, staging / GEOPACKAGE, styles)
-        seal_geopackage(staging / GEOPACKAGE)
+        with beside(first_view(result)) as view:
+            write_inventory(result, staging / GEOPACKAGE, styles)
+            seal_geopackage(staging / GEOPACKAGE)
+            write_project(result, staging / PROJECT, styles, view())
         if result._store.grid is not None:
             write_grid_raster(result, staging / GRID_RASTER)
-        write_project(result, staging / PROJECT, styles)
         if report:
             from geoch4.outputs.report import write_report
 

@@ -23,7 +23,7 @@ from geoch4.study.calibration import read_regions
 from geoch4.study.definition import Study, check_levels
 from geoch4.study.isolines import is_by_polygon, read_isolines
 from geoch4.study.keyed import skipped_seasons
-from geoch4.study.levels import read_levels
+from geoch4.study.levels import checking_overlaps, read_levels
 from geoch4.study.nitrogen import read_nitrogen
 from geoch4.study.organic import DELAYS, read_organic
 from geoch4.study.phenology import read_dates
@@ -61,7 +61,17 @@ def read_inputs(study: Study, findings: Findings, files: ExitStack) -> Inputs:
     """Read a study. Its rasters stay open until ``files`` closes."""
     check_levels(study)
     levels = read_levels(study.levels, findings)
-    inputs, ids = Inputs(levels.layers, levels.parents, levels.ids), levels.ids
+    inputs = Inputs(levels.layers, levels.parents, levels.ids)
+    layers = [(level, levels.layers[level.name]) for level in study.levels if level.name in levels.layers]
+    with checking_overlaps(layers, findings):
+        _read_data(study, inputs, findings, files)
+    findings.stop_on_errors()
+    return inputs
+
+
+def _read_data(study: Study, inputs: Inputs, findings: Findings, files: ExitStack) -> None:
+    """Add to ``inputs`` all but the levels."""
+    ids = inputs.ids
     polygons = [level for level in study.levels if level.size_km is None]
 
     def id_headers(source: TableSource) -> list[str]:
@@ -118,8 +128,6 @@ def read_inputs(study: Study, findings: Findings, files: ExitStack) -> Inputs:
     if table := study.run.correlation_table:
         with findings.collecting():
             inputs.correlations = read_correlations(table, INPUTS, findings)
-    findings.stop_on_errors()
-    return inputs
 
 
 def _seasons(study: Study, tables: dict[str, pd.DataFrame]) -> list[str]:

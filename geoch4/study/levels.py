@@ -2,7 +2,8 @@
 
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -13,7 +14,7 @@ import shapely
 from pydantic import Field
 
 from geoch4.errors import Findings, InputError, listing
-from geoch4.formats.layers.reader import Layer, read_layer
+from geoch4.formats.layers.reader import Layer, layer_name, read_layer
 from geoch4.formats.layers.repair import dissolve, valid_polygons
 from geoch4.formats.sources import LayerSource, TableSource, Text, describe
 from geoch4.formats.text import fold
@@ -22,6 +23,7 @@ from geoch4.study.names.aliases import check_aliases, read_aliases
 from geoch4.study.names.polygons import Names
 from geoch4.study.names.rows import skipped
 from geoch4.study.names.shapes import namesakes, overlaps
+from geoch4.threads import beside
 
 
 class Level(LayerSource):
@@ -69,7 +71,6 @@ def _read_polygons(level: Level, findings: Findings) -> gpd.GeoDataFrame:
     rows["geometry"] = shapes
     rows = _one_row_each(rows[drawn], level, layer.file, findings).sort_values("id", ignore_index=True)
     rows["name"] = rows["name"].where((rows["name"] != "") & (rows["name"] != rows["written"]), rows["id"])
-    _warn_of_overlaps(rows, layer.file, findings)
     order = [column for column in ("id", "name", "parent", "written", "geometry") if column in rows]
     return gpd.GeoDataFrame(rows[order], crs=layer.geometry.crs)
 
@@ -101,21 +102,25 @@ def _not_skipped(rows: pd.DataFrame, skip: list[str], file: str, findings: Findi
     return ~out
 
 
-def _warn_of_overlaps(rows: pd.DataFrame, file: str, findings: Findings) -> None:
-    ids, pairs = rows["id"].to_numpy(), overlaps(rows["geometry"].to_numpy())
-    cases = [
-        f"{ids[larger]} covers "
-        + listing(
-            (f"{share:.0%} of {ids[at]}" for at, share in zip(own["smaller"], own["share"], strict=True)), 4
-        )
-        for larger, own in pairs.groupby("larger")
-    ]
-    if cases:
-        findings.warn(
-            f"{file}: polygons overlap: {'; '.join(cases[:5])}{'; and more' * (len(cases) > 5)}. Rice that both have "
-            "a row for counts twice. Leave a polygon that is the whole of others out with the level's "
-            "`skip` or `where`."
-        )
+@contextmanager
+def checking_overlaps(layers: Sequence[tuple[Level, pd.DataFrame]], findings: Findings) -> Iterator[None]:
+    """Search the levels for polygons that overlap while a block reads on, and warn of them after it."""
+    shapes = [np.array(rows["geometry"].array) for _, rows in layers]
+    with beside(lambda: list(map(overlaps, shapes))) as found:
+        yield
+        for (level, rows), covering in zip(layers, found(), strict=True):
+            ids = rows["id"].to_numpy()
+            cases = [
+                f"{ids[larger]} covers "
+                + listing((f"{share:.0%} of {ids[at]}" for at, share in own.items()), 4)
+                for larger, own in covering.items()
+            ]
+            if cases:
+                findings.warn(
+                    f"{layer_name(level)}: polygons overlap: {'; '.join(cases[:5])}{'; and more' * (len(cases) > 5)}. "
+                    "Rice that both have a row for counts twice. Leave a polygon that is the whole of others out "
+                    "with the level's `skip` or `where`."
+                )
 
 
 def _columns(layer: Layer, source: Level) -> dict[str, str]:

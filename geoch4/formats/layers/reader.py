@@ -96,9 +96,14 @@ def features(chosen: pd.Series | np.ndarray, places: np.ndarray | None = None) -
     return f"feature{'s' if len(numbers) > 1 else ''} {listing(numbers)}"
 
 
+def layer_name(source: LayerSource) -> str:
+    """What messages call the layer of a section."""
+    return describe(source.path) + (f" (layer {source.layer})" if source.layer else "")
+
+
 def read_layer(source: LayerSource, findings: Findings) -> Layer:
     """Read the layer that a section names. A frame in memory is left as it is."""
-    file = describe(source.path) + (f" (layer {source.layer})" if source.layer else "")
+    file = layer_name(source)
     if source.path is None:
         raise InputError("A layer has no `path`. Give the file that holds it.")
     if isinstance(source.path, pd.DataFrame):

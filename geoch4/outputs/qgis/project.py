@@ -1,7 +1,8 @@
 """``inventory.qgz``: a QGIS project of the files beside it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree as ET
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
@@ -32,9 +33,29 @@ from geoch4.spatial.projection import equal_area_crs
 _MARGIN = 0.03  # of the first view's longer side
 
 
-def write_project(result: Inventory, path: Path, styles: Mapping[str, Sequence[Style]]) -> None:
+class View(NamedTuple):
+    """The CRS of a project, and the left, bottom, right and top of what it shows first."""
+
+    crs: CRS
+    window: NDArray[np.float64]
+
+
+def first_view(result: Inventory) -> Callable[[], View]:
+    """Return the work of finding the view, which may be done on another thread."""
+    store, level = result._store, result._store.polygon_levels[0]
+    crs = equal_area_crs(store.shapes[result.levels[-1]]) if store.grid is None else store.grid.crs
+    rings, emission_t = Outlines.of(store.shapes[level]), store.layers[level]["ch4_t"].to_numpy()
+
+    def find() -> View:
+        window = first_window(rings.to_crs(crs), emission_t)
+        return View(crs, grown(window, _MARGIN * (window[2:] - window[:2]).max()))
+
+    return find
+
+
+def write_project(result: Inventory, path: Path, styles: Mapping[str, Sequence[Style]], view: View) -> None:
     """Write a project with one group of layers for each theme, borders above them, the tables and a print layout."""
-    store, levels, project = result._store, layer_names(result), _Project(result)
+    store, levels, project = result._store, layer_names(result), _Project(result, view)
     crs = {name: _crs_element(store.shapes.get(name, store.shapes[levels[-1]]).crs) for name in levels}
 
     borders = project.group(project.tree, "Borders")
@@ -79,16 +100,14 @@ def write_project(result: Inventory, path: Path, styles: Mapping[str, Sequence[S
 class _Project:
     """The XML of a project, to which groups and layers are added."""
 
-    def __init__(self, result: Inventory) -> None:
+    def __init__(self, result: Inventory, view: View) -> None:
         self.result = result
         self.root = root = ET.Element("qgis", projectname=result.study_name, version=QGIS_VERSION)
         _texts(root, title=result.study_name)
         _texts(ET.SubElement(root, "projectMetadata"), title=result.study_name, abstract=result.note)
         self.tree, self.layers = ET.SubElement(root, "layer-tree-group"), ET.SubElement(root, "projectlayers")
 
-        outline, grid = result._store.shapes[result.levels[-1]], result._store.grid
-        crs = equal_area_crs(outline) if grid is None else grid.crs
-        system, window = _crs_element(crs), _first_view(result, crs)
+        system, window = _crs_element(view.crs), view.window
         extent = {
             key: f"{value:.1f}" for key, value in zip(("xmin", "ymin", "xmax", "ymax"), window, strict=True)
         }
@@ -180,10 +199,3 @@ def _crs_element(crs: CRS) -> ET.Element:
     element, stated = ET.Element("spatialrefsys"), crs.to_json_dict().get("id")
     _texts(element, wkt=crs.to_wkt(), authid=f"{stated['authority']}:{stated['code']}" if stated else "")
     return element
-
-
-def _first_view(result: Inventory, crs: CRS) -> NDArray[np.float64]:
-    store, level = result._store, result._store.polygon_levels[0]
-    rings = Outlines.of(store.shapes[level]).to_crs(crs)
-    window = first_window(rings, store.layers[level]["ch4_t"].to_numpy())
-    return grown(window, _MARGIN * (window[2:] - window[:2]).max())

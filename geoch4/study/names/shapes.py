@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from geoch4.formats.layers.reader import Layer
 from geoch4.formats.text import fold
-from geoch4.threads import map_shares
 
 Shapes = NDArray[np.object_]
 
@@ -18,7 +17,6 @@ _OF_A_PARENT = re.compile(
 )
 _LEAST_OVERLAP = 0.2  # neighbours that were simplified one by one overlap by less
 _SAMPLES = (np.arange(3) + 0.5) / 3
-_WORTH_A_THREAD = 300  # polygons
 
 
 def namesakes(layer: Layer, ids: pd.Series, shapes: Shapes) -> tuple[str, list[str]] | None:
@@ -56,8 +54,8 @@ def _far_apart(places: list[shapely.Geometry]) -> bool:
     return bool((gaps.min(axis=1) > np.sqrt(shapely.area(shapes))).all())
 
 
-def overlaps(shapes: Shapes) -> pd.DataFrame:
-    """Return the pairs, by position, in which the ``larger`` polygon covers a notable ``share`` of the ``smaller``.
+def overlaps(shapes: Shapes) -> dict[int, dict[int, float]]:
+    """Return, by position, each polygon that covers a notable share of smaller ones, and those shares.
 
     Intersecting all neighbours would take seconds, so only pairs in which one holds a sample point of the other are.
     """
@@ -65,24 +63,18 @@ def overlaps(shapes: Shapes) -> pd.DataFrame:
     across, up = (part.ravel() for part in np.meshgrid(_SAMPLES, _SAMPLES))
     x, y = west + (east - west) * across, south + (north - south) * up
     owner = np.repeat(np.arange(len(shapes)), x.shape[1])
-
-    def holds_own(some: slice) -> NDArray[np.bool_]:
-        return shapely.contains_xy(shapes[some, None], x[some], y[some]).ravel()
-
-    inside = np.concatenate(map_shares(holds_own, len(shapes), fewest=_WORTH_A_THREAD))
+    inside = shapely.contains_xy(shapes[owner], x.ravel(), y.ravel())
     missed = np.setdiff1d(np.arange(len(shapes)), owner[inside])
     points = np.r_[
         shapely.points(x.ravel()[inside], y.ravel()[inside]), shapely.point_on_surface(shapes[missed])
     ]
-    tree = shapely.STRtree(points)
-
-    def held(some: slice) -> NDArray[np.intp]:
-        return tree.query(shapes[some], predicate="contains") + np.array([[some.start], [0]])
-
-    holder, point = np.hstack(map_shares(held, len(shapes), fewest=_WORTH_A_THREAD))
+    holder, point = shapely.STRtree(points).query(shapes, predicate="contains")
     pairs = np.column_stack([holder, np.r_[owner[inside], missed][point]])
     first, second = np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]], axis=1), axis=0).T
     area = shapely.area(shapes)
     larger, smaller = np.where(area[first] >= area[second], [first, second], [second, first])
     share = shapely.area(shapely.intersection(shapes[larger], shapes[smaller])) / area[smaller]
-    return pd.DataFrame({"larger": larger, "smaller": smaller, "share": share})[share >= _LEAST_OVERLAP]
+    found: dict[int, dict[int, float]] = {}
+    for pair in np.flatnonzero(share >= _LEAST_OVERLAP):
+        found.setdefault(int(larger[pair]), {})[int(smaller[pair])] = float(share[pair])
+    return dict(sorted(found.items()))
