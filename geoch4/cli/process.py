@@ -21,6 +21,8 @@ def tune() -> None:
     gc.set_threshold(1_000_000)
     atexit.register(_at_exit)
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it would search every installed package
+    # OpenBLAS's idle threads would spin for 2**28 cycles after its import and each call, on cores that have work.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
     if sys.platform == "linux":
         # glibc hands each freed array back to the system, and so faults its pages in again, until it has raised
         # these limits by itself. They start here where that would end.
