@@ -36,6 +36,7 @@ from geoch4.spatial.raster import ArrayRaster, pixel_edges
 from geoch4.spatial.samples import AreaSamples, area_samples, sample_blocks
 from geoch4.spatial.tin import _vertices, tin_means
 from geoch4.spatial.zonal import zonal_stats
+from geoch4.threads import using_threads
 
 CHINA = DATA / "china"
 REPEATS = 2
@@ -55,7 +56,7 @@ def compared(
     work: str, ours: Callable[[], object], baseline: str, theirs: Callable[[], object], import_s: float = 0
 ) -> Row:
     """Time both ways, on one thread: SciPy's many small calls to LAPACK are slower on several."""
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+    with using_threads(1), threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         own, other = best_seconds(ours, theirs, repeats=REPEATS)
     if import_s:
         baseline += f", with {import_s:.2f} s to import them ({other / own:.1f} times without)"

@@ -49,7 +49,7 @@ def run(
         seed: In place of `run.seed`. One seed gives the same numbers on any number of threads or workers.
         drivers: Whether to add the tables of what causes the uncertainty and what to measure next, at about eight
             times the model runs. By default a study of up to 20 million runs gets them.
-        threads: How many to use. By default, one for each core.
+        threads: How many work at once, in every step. By default, one for each core.
         scheduler: A Dask client, or a scheduler's address, to run on its workers.
         cache: False does the spatial steps afresh.
         progress: Called with a step's name, and the share of it that is done or None.

@@ -86,6 +86,7 @@ def test_other_code_of_the_same_version_is_not_served(tmp_path, monkeypatch):
 
 
 KERNEL = """
+import sys
 from pathlib import Path
 from geoch4.compiling import compiled
 
@@ -94,6 +95,8 @@ def twice(x):
 
 def loaded():
     kernel = compiled(twice)
+    if sys.argv[1] == "ahead":
+        kernel._cache.load_ahead(kernel)
     assert kernel(21) == 42
     return bool(kernel.stats.cache_hits)
 
@@ -106,8 +109,33 @@ for suffix in ("nbi", "nbc"):
 """
 
 
-def test_truncated_machine_code_is_compiled_again_and_kept(tmp_path):
+@pytest.mark.parametrize("loaded", ["on call", "ahead"])
+def test_truncated_machine_code_is_compiled_again_and_kept(tmp_path, loaded):
     (tmp_path / "kernel.py").write_text(KERNEL)
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "numba"), "PYTHONPATH": str(ROOT)}
-    done = subprocess.run([sys.executable, "kernel.py"], cwd=tmp_path, env=environment, capture_output=True)
+    done = subprocess.run(
+        [sys.executable, "kernel.py", loaded], cwd=tmp_path, env=environment, capture_output=True
+    )
     assert (done.returncode, done.stderr.decode()) == (0, "")
+
+
+CHANGED = """
+from geoch4.compiling import compiled
+
+@compiled
+def times(x):
+    return FACTOR * x
+
+times._cache.load_ahead(times)
+print(times(2), times(0.25), sum(times.stats.cache_hits.values()))
+"""
+
+
+def test_code_loaded_ahead_is_that_of_the_present_source_and_the_arguments_types(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "numba"), "PYTHONPATH": str(ROOT)}
+    line, printed = [sys.executable, "kernel.py"], []
+    for factor in ("3", None, "10"):
+        if factor:
+            (tmp_path / "kernel.py").write_text(CHANGED.replace("FACTOR", factor))
+        printed.append(subprocess.check_output(line, cwd=tmp_path, env=environment, text=True).strip())
+    assert printed == ["6 0.75 0", "6 0.75 2", "20 2.5 0"]

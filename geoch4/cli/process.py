@@ -46,9 +46,9 @@ def defer_numpy_tools() -> None:
 
 
 def end_quickly() -> None:
-    """Call after a command has succeeded, and closed its files: the process then ends without taking itself apart.
+    """Let the process end without taking itself apart, once a command has succeeded and closed its files.
 
-    The libraries' exit handlers still run. If another program started the process, its end and its exit code stay its own.
+    The libraries' exit handlers still run. A program that called the command keeps its own end and exit code.
     """
     if Path(sys.orig_argv[-len(sys.argv) :][0]).stem == "geoch4" and not sys.flags.inspect:
         _FINISHED.set()

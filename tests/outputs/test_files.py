@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 import geoch4
 from geoch4.formats import netcdf
+from geoch4.outputs import seals
 from geoch4.outputs.ownership import Origin, origin_of
 from tests import commands, studies
 from tests.conftest import ROOT
@@ -176,6 +177,30 @@ def test_an_edited_result_is_kept_under_another_name(made, tmp_path, edit, relea
             result.write(folder, report=False)
         assert (folder / f"inventory.kept-{number}.{kind}").read_bytes() == edited
     assert len(list(folder.glob("*kept*"))) == 2
+
+
+ONE_NUMBER = "UPDATE district SET ch4_t = 1 WHERE fid = 1"
+SEAL_WITHOUT_COUNTS = [f"ALTER TABLE geoch4_seal DROP COLUMN {name}" for name in ("commits", "layouts")]
+
+
+@pytest.mark.parametrize("edited", [False, True])
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ([], []),
+        ([], ["VACUUM"]),
+        (["PRAGMA journal_mode = WAL"], []),
+        (["PRAGMA journal_mode = WAL"], ["PRAGMA journal_mode = DELETE"]),
+        (SEAL_WITHOUT_COUNTS, []),
+    ],
+)
+def test_one_changed_number_is_an_edit_and_sqlites_upkeep_is_none(made, tmp_path, before, after, edited):
+    path = Path(shutil.copy(made / "res" / "inventory.gpkg", tmp_path))
+    for sql in [*before, *[ONE_NUMBER] * edited, *after]:
+        change(path, sql)
+    assert origin_of(path) is (Origin.EDITED if edited else Origin.OURS)
+    with seals.opened_to_read(path) as database:
+        assert seals.is_untouched(path, database) == (not before and not edited and not after)
 
 
 def test_a_kept_project_still_finds_the_users_own_layers(command):

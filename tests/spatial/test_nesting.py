@@ -7,7 +7,11 @@ from geopandas import GeoSeries
 from numpy.testing import assert_allclose, assert_array_equal
 
 from geoch4.errors import InputError
+from geoch4.spatial.kernels.overlap import overlaps
 from geoch4.spatial.nesting import nest
+from geoch4.spatial.outlines import Outlines
+from geoch4.spatial.reuse import reusing
+from geoch4.threads import using_threads
 from tests.spatial.shapes import blobs, local_crs, projected, split_at_antimeridian, tiles
 
 
@@ -42,6 +46,41 @@ def test_parents_with_holes_and_islands(seed):
     children, parents = blobs(10, 45, spread=0.4, seed=seed), blobs(10, 45, spread=0.4, seed=9).iloc[-3:]
     found, expected = nest(children, parents), overlaid(children, parents, local_crs(10, 45))
     assert_allclose(found.share, expected.share.fillna(0), atol=1e-3)
+
+
+def squares(random, side, shift):
+    """Many squares joined, so that edges are upright, level or shared, around holes and islands."""
+    x, y = np.nonzero(random.random((6, 6)) < 0.7) * np.array(side) + shift
+    return shapely.union_all(shapely.box(x, y, x + side, y + side))
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("degrees", [0, 45, 10])
+def test_common_areas_equal_shapelys_inside_outside_and_on_a_border(seed, degrees):
+    random = np.random.default_rng(seed)
+    large = GeoSeries([squares(random, 16, shift) for shift in (0, 4, 40)], crs=32650)
+    small = GeoSeries([squares(random, 1, random.integers(-8, 140, (2, 1))) for _ in range(400)], crs=32650)
+    large, small = large.rotate(degrees, (0, 0)), small.rotate(degrees, (0, 0))
+    expected = shapely.area(shapely.intersection(small.to_numpy()[:, None], large.to_numpy(), grid_size=1e-9))
+    found = np.zeros((2, *expected.shape))
+    for threads in (1, 2):
+        with using_threads(threads):
+            one, other, area = overlaps(Outlines.of(small), Outlines.of(large))
+        found[threads - 1, one, other] = area
+    assert_allclose(found[0], expected, atol=1e-6)
+    assert_array_equal(*found)
+
+
+def test_polygons_are_taken_apart_again_once_they_or_their_crs_differ():
+    frame = boxes(a=(0, 0, 1, 1), b=(2, 0, 4, 1))
+    with reusing():
+        first = Outlines.of(frame)
+        assert Outlines.of(frame.rename("same shapes")) is first
+        assert Outlines.of(frame.iloc[::-1]).areas().tolist() == [2, 1]
+        assert Outlines.of(frame.set_crs(3857, allow_override=True)).crs == 3857
+        frame["a"] = shapely.box(0, 0, 3, 1)
+        assert Outlines.of(frame).areas().tolist() == [3, 2]
+    assert Outlines.of(frame) is not Outlines.of(frame)
 
 
 def test_true_area_decides_and_not_square_degrees():

@@ -1,0 +1,41 @@
+"""Work on threads gives what one thread gives, and starts no more than were asked for."""
+
+import threading
+
+import pytest
+
+import geoch4
+from geoch4.threads import beside, map_in_order, map_shares, thread_count, using_threads
+from tests import commands
+from tests.studies import tiny_study
+
+
+@pytest.mark.parametrize("threads", [1, 2, 7])
+@pytest.mark.parametrize("count", [0, 1, 19, 20, 1001])
+def test_shares_hold_each_item_once_and_in_order(threads, count):
+    with using_threads(threads):
+        shares = map_shares(lambda share: range(count)[share], count, fewest=10)
+    assert [item for share in shares for item in share] == list(range(count))
+    assert len(shares) == 1 or min(map(len, shares)) >= 10
+
+
+def test_work_on_a_thread_starts_no_more_and_a_limit_ends_with_its_block():
+    before = thread_count(None)
+    with using_threads(5), using_threads(None):
+        assert list(map_in_order(thread_count, [None, None])) == [1, 1]
+        with beside(lambda: thread_count(None)) as outcome:
+            assert (outcome(), thread_count(None)) == (1, 5)
+    assert thread_count(None) == before
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_fault_beside_is_raised_where_its_outcome_is_asked_for(threads):
+    with using_threads(threads), beside(lambda: 1 / 0) as outcome, pytest.raises(ZeroDivisionError):
+        outcome()
+
+
+def test_one_thread_means_one_in_every_step(tmp_path, capsys, monkeypatch):
+    study = commands.write_study(tmp_path, "run.draws = 100\n")
+    monkeypatch.setattr(threading.Thread, "start", lambda thread: pytest.fail("A thread was started."))
+    assert geoch4.run(tiny_study(), threads=1, cache=False).total.ch4_t > 0
+    assert commands.geoch4(capsys, "run", study, "--out", tmp_path / "out", "--threads", 1).code == 0
