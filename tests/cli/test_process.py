@@ -3,12 +3,15 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from geoch4 import read_result
 from tests.commands import python, write_study
 from tests.conftest import ROOT
+
+FULL = Path("/dev/full")
 
 
 def command(*arguments, **options):
@@ -21,14 +24,14 @@ def test_output_and_files_are_whole_and_exit_codes_hold(tmp_path):
     study, out = write_study(tmp_path, "run.draws = 100\n"), tmp_path / "out"
     done = command("run", study, "--out", out, "--no-report", capture_output=True)
     assert (done.returncode, "Synthetic data." in done.stdout, done.stdout[-1]) == (0, True, "\n")
-    assert sorted(os.listdir(out)) == ["inventory.gpkg", "inventory.qgz", "summary.json"]
+    assert sorted(path.name for path in out.iterdir()) == ["inventory.gpkg", "inventory.qgz", "summary.json"]
     assert read_result(out).total.ch4_t > 0
     assert command("run", tmp_path / "none.toml", "--out", out, capture_output=True).returncode == 2
 
 
-@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="Needs a device that is always full.")
+@pytest.mark.skipif(not FULL.exists(), reason="Needs a device that is always full.")
 def test_output_that_cannot_be_written_is_no_success():
-    with open("/dev/full", "w") as full:
+    with FULL.open("w") as full:
         assert command("--version", stdout=full, stderr=subprocess.DEVNULL).returncode != 0
 
 
