@@ -4,6 +4,7 @@ A checksum of the bytes would not do: QGIS changes those of a GeoPackage that it
 """
 
 import json
+import re
 import sqlite3
 import zlib
 from collections.abc import Sequence
@@ -22,7 +23,7 @@ _SEAL = "geoch4_seal"  # not listed in gpkg_contents, so a GIS does not show it
 _NOT_RESULTS = ("layer_styles", "gpkg_metadata")
 _NOT_NUMBERS = {"name", "geom"}
 _MOST_ROWS = 5_000
-"""A longer table is sampled. Its number of rows, and the time of change that GDAL notes, tell the rest."""
+"""A longer table is sampled. Its number of rows, and the time of its last change, tell the rest."""
 
 
 @dataclass(frozen=True)
@@ -57,13 +58,28 @@ def table_names(database: sqlite3.Connection) -> list[str]:
 
 def seal_geopackage(path: Path) -> None:
     """Record in a finished GeoPackage what each of its tables holds."""
-    commits, layouts = _counters(path)
+    commits, _ = _counters(path)
     with closing(sqlite3.connect(path)) as database, database:
         database.executescript("PRAGMA synchronous = OFF; PRAGMA journal_mode = MEMORY; BEGIN")
         tables = {name: _fingerprint(database, name) for name in table_names(database)}
         database.execute(f"CREATE TABLE {_SEAL} (tables TEXT, commits INTEGER, layouts INTEGER)")
-        seal = json.dumps(tables), commits + 1, layouts + 1  # it counts itself
+        for name, table in tables.items():
+            if table["rows"] >= _MOST_ROWS:
+                _note_changes(database, name)
+        (layouts,) = database.execute("PRAGMA schema_version").fetchone()
+        seal = json.dumps(tables), commits + 1, layouts  # it counts itself
         database.execute(f"INSERT INTO {_SEAL} VALUES (?, ?, ?)", seal)
+
+
+def _note_changes(database: sqlite3.Connection, table: str) -> None:
+    """Have an edit by plain SQL leave its time, as one through GDAL does."""
+    name = table.replace("'", "''")
+    for change in ("update", "delete"):
+        database.execute(
+            f"CREATE TRIGGER {quoted(f'geoch4_{table}_{change}')} AFTER {change} ON {quoted(table)} BEGIN "
+            "UPDATE gpkg_contents SET last_change = strftime('%Y-%m-%dT%H:%M:%fZ', 'now') "
+            f"WHERE table_name = '{name}'; END"
+        )
 
 
 def _counters(path: Path) -> tuple[int, int]:
@@ -117,6 +133,9 @@ def _edits_without_seal(database: sqlite3.Connection, present: list[str]) -> lis
     order = [name for name in present if name in changed]
     own = order[: order.index(STORE if STORE in order else "layer_styles") + 1]
     edits = [Edit(f"'{name}' was added") for name in present if name not in (*own, *_NOT_RESULTS)]
+    (layout,) = database.execute("SELECT sql FROM sqlite_master WHERE name = ?", own[-1:]).fetchone()
+    if re.search(r'\(\s*"', layout):  # GDAL quotes the key of a table, and no release did
+        edits.append(Edit("another program copied it, and left out its seal"))
     for name in own:
         rows = _rows(database, name)
         if name == "layer_styles":

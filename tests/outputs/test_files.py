@@ -203,6 +203,36 @@ def test_one_changed_number_is_an_edit_and_sqlites_upkeep_is_none(made, tmp_path
         assert seals.is_untouched(path, database) == (not before and not edited and not after)
 
 
+@pytest.mark.parametrize(
+    "sql",
+    [
+        ["UPDATE results SET ch4_t = 1 WHERE fid = 1"],
+        ["DELETE FROM results WHERE fid = 1", "INSERT INTO results (fid, ch4_t) VALUES (1, 1)"],
+    ],
+)
+def test_an_edit_outside_the_sample_of_a_long_table_is_kept(made, tmp_path, monkeypatch, sql):
+    result, path = geoch4.read_result(made / "res"), tmp_path / "inventory.gpkg"
+    monkeypatch.setattr(seals, "_MOST_ROWS", 5)
+    result.write(tmp_path, report=False)
+    with seals.opened_to_read(path) as database:
+        assert (seals.is_untouched(path, database), seals.edits_of(database)) == (True, [])
+    for line in sql:
+        change(path, line)
+    with pytest.warns(UserWarning, match="'results' was edited"):
+        geoch4.read_result(tmp_path)
+    with pytest.warns(UserWarning, match="kept as inventory.kept-1.gpkg"):
+        result.write(tmp_path, report=False)
+
+
+def test_a_copy_that_lost_its_seal_is_read_and_kept(made, tmp_path):
+    source, path = made / "res" / "inventory.gpkg", tmp_path / "inventory.gpkg"
+    for name, _ in pyogrio.list_layers(source):
+        table = pyogrio.read_dataframe(source, layer=name, use_arrow=True)
+        pyogrio.write_dataframe(table, path, layer=name, use_arrow=True)
+    assert geoch4.read_result(path).total == geoch4.read_result(source).total
+    assert origin_of(path) is Origin.EDITED
+
+
 def test_a_kept_project_still_finds_the_users_own_layers(command):
     add_layer(Path("res"))
     with zipfile.ZipFile("res/inventory.qgz") as archive:
