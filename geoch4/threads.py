@@ -1,12 +1,14 @@
 """The package's one level of parallelism: threads over independent tasks."""
 
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from itertools import pairwise
+from threading import RLock
 from typing import TypeVar
 
 from geoch4.errors import InputError
@@ -17,6 +19,7 @@ Outcome = TypeVar("Outcome")
 MAX_THREADS = 1024
 _SHARES_PER_THREAD = 4  # so that a slow share does not leave the other threads idle
 _DEFAULT: ContextVar[int | None] = ContextVar("threads", default=None)
+_FILTERS = RLock()
 
 
 def thread_count(threads: int | None) -> int:
@@ -94,7 +97,7 @@ def beside(work: Callable[[], Outcome]) -> Iterator[Callable[[], Outcome]]:
     """Do ``work`` on a second thread during a block, and yield a function that waits for its outcome.
 
     With one thread, that function does the work. This pays where the work is a library's, and the block Python's.
-    The work must not use pandas or ``warnings.catch_warnings``, whose filters all threads share.
+    The work must not use pandas, or else change the warnings' filters, which all threads share.
     """
     if thread_count(None) == 1:
         yield work
@@ -103,3 +106,10 @@ def beside(work: Callable[[], Outcome]) -> Iterator[Callable[[], Outcome]]:
     context.run(_DEFAULT.set, 1)
     with ThreadPoolExecutor(1) as pool:
         yield pool.submit(context.run, work).result
+
+
+@contextmanager
+def own_warning_filters() -> Iterator[None]:
+    """``warnings.catch_warnings``, for one thread at a time: two would each put back the other's filters."""
+    with _FILTERS, warnings.catch_warnings():
+        yield

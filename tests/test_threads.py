@@ -1,11 +1,12 @@
 """Work on threads gives what one thread gives, and starts no more than were asked for."""
 
 import threading
+import warnings
 
 import pytest
 
 import geoch4
-from geoch4.threads import beside, map_in_order, map_shares, thread_count, using_threads
+from geoch4.threads import beside, map_in_order, map_shares, own_warning_filters, thread_count, using_threads
 from tests import commands
 from tests.studies import tiny_study
 
@@ -39,3 +40,21 @@ def test_one_thread_means_one_in_every_step(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(threading.Thread, "start", lambda thread: pytest.fail("A thread was started."))
     assert geoch4.run(tiny_study(), threads=1, cache=False).total.ch4_t > 0
     assert commands.geoch4(capsys, "run", study, "--out", tmp_path / "out", "--threads", 1).code == 0
+
+
+def test_two_threads_leave_the_warnings_filters_as_they_were():
+    before, inside, leave = list(warnings.filters), threading.Event(), threading.Event()
+
+    def second():
+        with own_warning_filters():
+            inside.set()
+            leave.wait()
+
+    thread = threading.Thread(target=second)
+    with own_warning_filters():
+        warnings.simplefilter("ignore")
+        thread.start()
+        inside.wait(0.1)
+    leave.set()
+    thread.join()
+    assert warnings.filters == before

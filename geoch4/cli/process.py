@@ -57,7 +57,7 @@ def end_quickly() -> None:
 def _at_exit() -> None:
     gc.freeze()
     if _FINISHED.is_set():
-        with suppress(OSError, ValueError):  # Python's own ending reports a stream that fails
+        with suppress(AttributeError, OSError, ValueError):  # Python's own ending sees to a stream that fails
             sys.stdout.flush()
             sys.stderr.flush()
             os._exit(0)

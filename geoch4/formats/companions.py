@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree import ElementTree
 
+from geoch4.threads import own_warning_filters
+
 _IN_PLACE_OF_SUFFIX = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg"),
     ".tab": (".dat", ".map", ".id"),
@@ -68,11 +70,10 @@ class DatasetFiles:
         from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
         try:
-            with (
-                warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
-                rasterio.open(path) as dataset,
-            ):
-                driver, names = dataset.driver, dataset.files
+            with own_warning_filters():
+                warnings.simplefilter("ignore", NotGeoreferencedWarning)
+                with rasterio.open(path) as dataset:
+                    driver, names = dataset.driver, dataset.files
         except (RasterioError, UnicodeError):  # its reader reports that, or mends it
             return None
         self._add([*filter(None, (_local(name, Path()) for name in names)), *beside(path, ".prj")])

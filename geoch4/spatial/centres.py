@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from geoch4.spatial.outlines import Outlines
 from geoch4.spatial.raster import TILE, Raster
+from geoch4.threads import own_warning_filters
 
 # In pixels. A centre exactly on a border then goes to the polygon west or south of it, and not to both.
 _NUDGE = 1e-7
@@ -97,7 +98,7 @@ def _by_rasterstats(parts: list[_Part], raster: Raster) -> list[tuple[int, int, 
     top, left = min(part.rows.start for part in parts), min(part.columns.start for part in parts)
     bottom, right = max(part.rows.stop for part in parts), max(part.columns.stop for part in parts)
     window = np.asarray(raster.read(slice(top, bottom), slice(left, right)), float)
-    with warnings.catch_warnings():
+    with own_warning_filters():
         warnings.simplefilter("ignore", PendingDeprecationWarning)  # of its own use of affine
         warnings.filterwarnings("ignore", module="rasterio")  # that pixel coordinates are not georeferenced
         found = rasterstats.zonal_stats(

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from geoch4.errors import listing
-from geoch4.threads import map_shares
+from geoch4.threads import map_shares, own_warning_filters
 
 _VALID: WeakValueDictionary[int, shapely.Geometry] = WeakValueDictionary()
 
@@ -24,7 +24,8 @@ def invalid(geometries: NDArray) -> NDArray[np.bool_]:
     if not unknown:
         return np.zeros(len(geometries), bool)
     new = np.fromiter(unknown.values(), object)  # each once, so that no two threads hold one
-    with warnings.catch_warnings(action="ignore"):  # shapely's own filter is not put back safely on threads
+    with own_warning_filters():  # shapely's own filter is not put back safely on threads
+        warnings.simplefilter("ignore")
         valid = np.concatenate(map_shares(lambda share: shapely.is_valid(new[share]), len(new), fewest=100))
     _VALID.update({id(shape): shape for shape in new[valid]})
     wrong = {id(shape) for shape in new[~valid]}

@@ -104,23 +104,29 @@ def _not_skipped(rows: pd.DataFrame, skip: list[str], file: str, findings: Findi
 
 @contextmanager
 def checking_overlaps(layers: Sequence[tuple[Level, pd.DataFrame]], findings: Findings) -> Iterator[None]:
-    """Search the levels for polygons that overlap while a block reads on, and warn of them after it."""
-    shapes = [np.array(rows["geometry"].array) for _, rows in layers]
+    """Search the levels for polygons that overlap while a block reads on, and warn of them before its warnings."""
+    shapes, at = [np.array(rows["geometry"].array) for _, rows in layers], len(findings.warnings)
     with beside(lambda: list(map(overlaps, shapes))) as found:
-        yield
-        for (level, rows), covering in zip(layers, found(), strict=True):
-            ids = rows["id"].to_numpy()
-            cases = [
-                f"{ids[larger]} covers "
-                + listing((f"{share:.0%} of {ids[at]}" for at, share in own.items()), 4)
-                for larger, own in covering.items()
-            ]
-            if cases:
-                findings.warn(
-                    f"{layer_name(level)}: polygons overlap: {'; '.join(cases[:5])}{'; and more' * (len(cases) > 5)}. "
-                    "Rice that both have a row for counts twice. Leave a polygon that is the whole of others out "
-                    "with the level's `skip` or `where`."
-                )
+        try:
+            yield
+        finally:
+            findings.warnings[at:at] = dict.fromkeys(
+                _overlap_warning(level, rows["id"].to_numpy(), covering)
+                for (level, rows), covering in zip(layers, found(), strict=True)
+                if covering
+            )
+
+
+def _overlap_warning(level: Level, ids: np.ndarray, covering: dict[int, dict[int, float]]) -> str:
+    cases = [
+        f"{ids[larger]} covers " + listing((f"{share:.0%} of {ids[at]}" for at, share in own.items()), 4)
+        for larger, own in covering.items()
+    ]
+    return (
+        f"{layer_name(level)}: polygons overlap: {'; '.join(cases[:5])}{'; and more' * (len(cases) > 5)}. "
+        "Rice that both have a row for counts twice. Leave a polygon that is the whole of others out "
+        "with the level's `skip` or `where`."
+    )
 
 
 def _columns(layer: Layer, source: Level) -> dict[str, str]:

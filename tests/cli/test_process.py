@@ -35,6 +35,12 @@ def test_output_that_cannot_be_written_is_no_success():
         assert command("--version", stdout=full, stderr=subprocess.DEVNULL).returncode != 0
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Closes a stream as only POSIX can.")
+def test_a_closed_output_is_no_fault():
+    done = command("--version", stderr=subprocess.PIPE, preexec_fn=lambda: os.close(1))
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 CALLER = """
 import atexit, sys
 atexit.register(print, "the caller's handler")

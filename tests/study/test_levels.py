@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from shapely import box
 
 from geoch4.errors import Findings, InputError
-from geoch4.study.levels import Level, read_polygons
+from geoch4.study.levels import Level, checking_overlaps, read_polygons
 
 NAMES = ["长沙县", "望城区", "浏阳市"]
 
@@ -278,3 +278,13 @@ def test_real_counties_as_a_gbk_shapefile(shared_data, tmp_path):
     assert (len(clean), warnings) == (2848, "")
     assert found[["id", "name"]].equals(clean[["id", "name"]])
     assert shapely.area(found.geometry).tolist() == pytest.approx(shapely.area(clean.geometry).tolist())
+
+
+def test_overlaps_are_told_in_their_place_even_if_later_input_is_refused(counties):
+    level, findings = Level(name="county", id="code", path=counties), Findings(warnings=["before"])
+    rows = gpd.GeoDataFrame({"id": ["a", "b"]}, geometry=[box(0, 0, 2, 2), box(0, 0, 1, 1)], crs=4326)
+    with findings.collecting(), checking_overlaps([(level, rows)], findings):
+        findings.warn("after")
+        raise InputError("refused")
+    before, overlap, after = findings.warnings
+    assert (before, "a covers 100% of b" in overlap, after) == ("before", True, "after")

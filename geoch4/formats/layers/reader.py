@@ -22,6 +22,7 @@ from geoch4.formats.layers.attributes import BYTES_AS_TEXT, decode_attributes, d
 from geoch4.formats.sources import LayerSource, describe
 from geoch4.formats.tables.markup import read_markup
 from geoch4.formats.text import chosen_values, clean_keys
+from geoch4.threads import own_warning_filters
 
 LAYER_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".topojson", ".fgb", ".gml", ".kml", ".tab")
 
@@ -156,7 +157,7 @@ def _read_file(path: Path, source: LayerSource, file: str, findings: Findings) -
         if path.suffix.lower() in (".parquet", ".geoparquet", ".pq"):
             findings.understood(file, format="GeoParquet", encoding="utf-8")
             return gpd.read_parquet(path)
-        with warnings.catch_warnings():
+        with own_warning_filters():
             # GDAL remarks on measures, open rings and repeated ids, which the callers mend and name.
             warnings.filterwarnings("ignore", module="pyogrio|shapely")
             return _read_with_gdal(path, source, file, findings)

@@ -25,6 +25,7 @@ from geoch4.formats.companions import beside, vrt_sources
 from geoch4.formats.files import read_bytes
 from geoch4.formats.rasters.source import RasterSource
 from geoch4.formats.text import decode
+from geoch4.threads import own_warning_filters
 
 # GDAL keeps the blocks that a handle has read until it is closed, up to a share of all memory.
 _PIXELS_PER_HANDLE = 2**25
@@ -54,7 +55,7 @@ def open_band(path: Path, source: RasterSource, file: str, findings: Findings) -
     tidied = _tidied_ascii_grid(path, file)
     opener = tidied.open if tidied is not None else partial(rasterio.open, path)
     try:
-        with warnings.catch_warnings():
+        with own_warning_filters():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             dataset = opener()
     except (RasterioError, UnicodeError) as error:
