@@ -109,6 +109,27 @@ def beside(work: Callable[[], Outcome]) -> Iterator[Callable[[], Outcome]]:
 
 
 @contextmanager
+def one_behind() -> Iterator[Callable[[Callable[[], object]], object]]:
+    """Yield a function that hands work to a second thread, once the work before it is done.
+
+    The block ends when all is done. The work has the limits of that of ``beside``.
+    """
+    if thread_count(None) == 1:
+        yield lambda work: work()
+        return
+    with ThreadPoolExecutor(1, initializer=_DEFAULT.set, initargs=(1,)) as pool:
+        last: Future[object] = pool.submit(lambda: None)
+
+        def hand_over(work: Callable[[], object]) -> None:
+            nonlocal last
+            last.result()
+            last = pool.submit(work)
+
+        yield hand_over
+        last.result()
+
+
+@contextmanager
 def own_warning_filters() -> Iterator[None]:
     """``warnings.catch_warnings``, for one thread at a time: two would each put back the other's filters."""
     with _FILTERS, warnings.catch_warnings():

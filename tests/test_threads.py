@@ -6,7 +6,15 @@ import warnings
 import pytest
 
 import geoch4
-from geoch4.threads import beside, map_in_order, map_shares, own_warning_filters, thread_count, using_threads
+from geoch4.threads import (
+    beside,
+    map_in_order,
+    map_shares,
+    one_behind,
+    own_warning_filters,
+    thread_count,
+    using_threads,
+)
 from tests import commands
 from tests.studies import tiny_study
 
@@ -33,6 +41,16 @@ def test_work_on_a_thread_starts_no_more_and_a_limit_ends_with_its_block():
 def test_a_fault_beside_is_raised_where_its_outcome_is_asked_for(threads):
     with using_threads(threads), beside(lambda: 1 / 0) as outcome, pytest.raises(ZeroDivisionError):
         outcome()
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("faulty", [0, 2])
+def test_work_behind_is_done_in_order_up_to_its_first_fault(threads, faulty):
+    done = []
+    with using_threads(threads), pytest.raises(ZeroDivisionError), one_behind() as hand_over:
+        for number in range(3):
+            hand_over(lambda number=number: done.append(number + 0 / (number - faulty)))
+    assert done == list(range(faulty))
 
 
 def test_one_thread_means_one_in_every_step(tmp_path, capsys, monkeypatch):

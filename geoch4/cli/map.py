@@ -1,5 +1,7 @@
 """``geoch4 map``: a result's maps as files."""
 
+import gc
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -42,10 +44,11 @@ def map_command(
     """Draw maps of a result, as PNG, PDF or SVG."""
     from geoch4.outputs.folder import MAPS, tell_of_leftovers
     from geoch4.outputs.maps import atlas, plot_map
-    from geoch4.outputs.maps.page import FORMATS, file_format
+    from geoch4.outputs.maps.page import FORMATS, file_format, render
     from geoch4.outputs.ownership import Inputs
     from geoch4.outputs.staging import check_target, staged
     from geoch4.result import read_result
+    from geoch4.threads import one_behind
 
     kind = kind and kind.lower()
     if kind not in (None, *FORMATS):
@@ -72,25 +75,35 @@ def map_command(
         )
         names = [f"{stem}.{kind or 'png'}" for stem in atlas.file_stems(choices, within)]
 
+    def draw(choice: atlas.Choice, path: Path) -> Callable[[], object]:
+        column, level, season = choice
+        figure = plot_map(
+            result,
+            column,
+            level=level,
+            season=season,
+            within=within,
+            classes=count_or_edges,
+            scheme=scheme,
+            cmap=cmap,
+            labels=labels or False,
+            title=title,
+            dpi=dpi,
+        )
+        return render(figure, path, dpi)
+
     inputs = Inputs.of(result)
     check_target(out, names, inputs, overwrite=overwrite)
-    with notices(), staged(out, inputs=inputs, overwrite=overwrite) as staging, progress() as show:
-        for number, ((column, level, season), name) in enumerate(zip(choices, names, strict=True)):
+    with (
+        notices(),
+        staged(out, inputs=inputs, overwrite=overwrite) as staging,
+        progress() as show,
+        one_behind() as hand_over,
+    ):
+        for number, (choice, name) in enumerate(zip(choices, names, strict=True)):
             show("Drawing", number / len(names))
-            plot_map(
-                result,
-                column,
-                level=level,
-                season=season,
-                within=within,
-                classes=count_or_edges,
-                scheme=scheme,
-                cmap=cmap,
-                labels=labels or False,
-                title=title,
-                path=staging / name,
-                dpi=dpi,
-            )
+            hand_over(draw(choice, staging / name))
+            gc.collect(1)  # a figure refers to itself, and holds all its pixels
     for name in names:
         typer.echo(f"Wrote {out / name}")
     with notices():

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -124,16 +125,21 @@ def file_format(path: Path) -> str:
     return kind
 
 
-def save(figure: Figure, path: Path, dpi: int) -> None:
-    """Write a figure into a ``staged`` folder. The same map gives the same bytes."""
+def render(figure: Figure, path: Path, dpi: int) -> Callable[[], object]:
+    """Draw a figure for a file in a ``staged`` folder. The same map gives the same bytes.
+
+    Returns:
+        The step that finishes the file. It needs neither the figure nor matplotlib, so any thread may take it.
+    """
     kind = file_format(path)
     if kind == "png" and isinstance(figure, Page) and isinstance(figure.canvas, FigureCanvasAgg):
         shown_dpi, figure.dpi = figure.dpi, dpi
         try:
             figure.canvas.draw()
-            path.write_bytes(png_bytes(np.asarray(figure.canvas.buffer_rgba()), dpi, picture_metadata(kind)))
+            pixels = np.asarray(figure.canvas.buffer_rgba())
         finally:
             figure.dpi = shown_dpi
-    else:
-        crop = None if isinstance(figure, Page) else "tight"
-        figure.savefig(path, dpi=dpi, metadata=picture_metadata(kind), bbox_inches=crop)
+        return lambda: path.write_bytes(png_bytes(pixels, dpi, picture_metadata(kind)))
+    crop = None if isinstance(figure, Page) else "tight"
+    figure.savefig(path, dpi=dpi, metadata=picture_metadata(kind), bbox_inches=crop)
+    return lambda: None

@@ -113,7 +113,8 @@ def plot_map(
         warnings.warn(font_advice(lettering.lacking), stacklevel=2)
     if target:
         with staged(target.parent, inputs=Inputs.of(result), overwrite=overwrite) as staging:
-            page.save(figure, staging / target.name, dpi)
+            finish = page.render(figure, staging / target.name, dpi)
+            finish()
     return figure
 
 
