@@ -146,19 +146,28 @@ class Gathering:
                 "remove the key, and the study's own correlations are used."
             )
 
+    def _frames(self, layout: Layout, level: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """A level's layer, and its rows by season."""
+        plan, outcomes = self.plan, self.outcomes
+        if many := plan.hierarchy.size(level) > MANY_ROWS:
+            give_back()
+        totals = self._level(level)
+        if many:
+            give_back()
+        more = scenarios.saving_columns(plan, outcomes, level, totals.all_seasons["ch4_t"])
+        more |= trend.trend_columns(plan, outcomes, level) if len(plan.years) > 1 else {}
+        return layout.layer(level, totals, more), layout.by_season(level, totals)
+
     def _store(self, total: Total) -> Store:
         plan, outcomes, hierarchy, layout = self.plan, self.outcomes, self.plan.hierarchy, Layout(self.plan)
+        # The finest comes last: every level needs room for a pass over all cells, and a fine grid's frames take it.
+        frames = {level: self._frames(layout, level) for level in reversed(layout.levels)}
         layers, by_season, shapes = {}, {}, {}
         for level in layout.levels:
-            if many := hierarchy.size(level) > MANY_ROWS:
-                give_back()
-            name, totals = hierarchy.name(level), self._level(level)
-            if many:
-                give_back()
-            more = scenarios.saving_columns(plan, outcomes, level, totals.all_seasons["ch4_t"])
-            more |= trend.trend_columns(plan, outcomes, level) if len(plan.years) > 1 else {}
-            layers[name], by_season[name] = layout.layer(level, totals, more), layout.by_season(level, totals)
-            shapes[name] = hierarchy.levels[level].shapes
+            name = hierarchy.name(level)
+            (layers[name], by_season[name]), shapes[name] = frames[level], hierarchy.levels[level].shapes
+        if len(plan.cells) > MANY_ROWS:
+            give_back()
         # A grid makes its pieces' shapes only when they are asked for.
         grid = shapes.pop(plan.study.scale) if isinstance(shapes[plan.study.scale], Grid) else None
         input_rows = layout.inputs()

@@ -13,6 +13,7 @@ from geoch4.outputs.seals import seal_geopackage
 from geoch4.outputs.staging import check_target, staged, tell
 from geoch4.outputs.stored import GEOPACKAGE, layer_names, write_inventory
 from geoch4.results.inventory import Inventory
+from geoch4.spatial.memory import give_back
 from geoch4.threads import beside
 
 PROJECT, REPORT = "inventory.qgz", "report.html"
@@ -53,6 +54,8 @@ def write_result(result: Inventory, folder: Path, *, report: bool, overwrite: bo
         with beside(first_view(result)) as view:
             write_inventory(result, staging / GEOPACKAGE, styles)
             seal_geopackage(staging / GEOPACKAGE)
+            if result._store.grid is not None:
+                give_back()  # the raster's styles read whole bands
             write_project(result, staging / PROJECT, styles, view())
         if result._store.grid is not None:
             write_grid_raster(result, staging / GRID_RASTER)
