@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar, copy_context
+from contextvars import ContextVar
 from itertools import pairwise
 from threading import RLock
 from typing import TypeVar
@@ -47,6 +47,11 @@ def using_threads(threads: int | None) -> Iterator[None]:
         _DEFAULT.reset(token)
 
 
+def _pool(count: int) -> ThreadPoolExecutor:
+    """Threads whose work starts no more."""
+    return ThreadPoolExecutor(count, initializer=_DEFAULT.set, initargs=(1,))
+
+
 def in_order(
     submit: Callable[[Task], "Future[Outcome]"], tasks: Iterable[Task], *, ahead: int
 ) -> Iterator[Outcome]:
@@ -72,7 +77,7 @@ def map_in_order(
     if count == 1:
         yield from map(work, tasks)
         return
-    with ThreadPoolExecutor(count, initializer=_DEFAULT.set, initargs=(1,)) as pool:
+    with _pool(count) as pool:
         yield from in_order(lambda task: pool.submit(work, task), tasks, ahead=2 * count)
 
 
@@ -102,10 +107,8 @@ def beside(work: Callable[[], Outcome]) -> Iterator[Callable[[], Outcome]]:
     if thread_count(None) == 1:
         yield work
         return
-    context = copy_context()
-    context.run(_DEFAULT.set, 1)
-    with ThreadPoolExecutor(1) as pool:
-        yield pool.submit(context.run, work).result
+    with _pool(1) as pool:
+        yield pool.submit(work).result
 
 
 @contextmanager
@@ -117,7 +120,7 @@ def one_behind() -> Iterator[Callable[[Callable[[], object]], object]]:
     if thread_count(None) == 1:
         yield lambda work: work()
         return
-    with ThreadPoolExecutor(1, initializer=_DEFAULT.set, initargs=(1,)) as pool:
+    with _pool(1) as pool:
         last: Future[object] = pool.submit(lambda: None)
 
         def hand_over(work: Callable[[], object]) -> None:
