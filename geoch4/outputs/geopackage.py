@@ -1,8 +1,6 @@
 """GeoPackages whose layers open styled in QGIS."""
 
-import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -10,7 +8,7 @@ import pandas as pd
 import pyogrio
 
 from geoch4.outputs.qgis.styles import Style
-from geoch4.outputs.seals import quoted
+from geoch4.outputs.seals import opened_to_write, quoted
 
 GEOMETRY_COLUMN = "geom"
 
@@ -58,7 +56,7 @@ def write_geopackage(
         add_table(path, "layer_styles", STYLE_COLUMNS, rows, key="id")
     notes = [style.note for layer_styles in (styles or {}).values() for style in layer_styles if style.note]
     if notes:
-        with _opened(path) as database:
+        with opened_to_write(path) as database:
             database.execute("UPDATE gpkg_contents SET description = ?", notes[:1])
 
 
@@ -84,14 +82,6 @@ def _write_with_gdal(path: Path, name: str, frame: pd.DataFrame) -> None:
         pyogrio.set_gdal_config_options(before)
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[sqlite3.Connection]:
-    """One transaction, not flushed: a staged file is flushed once, at the end, or else thrown away."""
-    with closing(sqlite3.connect(path)) as database, database:
-        database.executescript("PRAGMA synchronous = OFF; PRAGMA journal_mode = MEMORY; BEGIN")
-        yield database
-
-
 def add_table(
     path: Path, name: str, columns: Mapping[str, str], rows: Iterable[Sequence[object]], *, key: str = "fid"
 ) -> None:
@@ -100,7 +90,7 @@ def add_table(
     rows = iter(rows)
     first = next(rows)
     filled = list(columns)[: len(first)]
-    with _opened(path) as database:
+    with opened_to_write(path) as database:
         database.execute(
             f"CREATE TABLE {quoted(name)} ({key} INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, {definitions})"
         )

@@ -7,8 +7,8 @@ import json
 import re
 import sqlite3
 import zlib
-from collections.abc import Sequence
-from contextlib import closing, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -41,6 +41,14 @@ def opened_to_read(path: Path) -> "closing[sqlite3.Connection]":
     return closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True))
 
 
+@contextmanager
+def opened_to_write(path: Path) -> Iterator[sqlite3.Connection]:
+    """One transaction, not flushed: a staged file is flushed once, at the end, or else thrown away."""
+    with closing(sqlite3.connect(path)) as database, database:
+        database.executescript("PRAGMA synchronous = OFF; PRAGMA journal_mode = MEMORY; BEGIN")
+        yield database
+
+
 def quoted(column: str) -> str:
     """Quote a column name for a QGIS expression or for SQL."""
     return '"' + column.replace('"', '""') + '"'
@@ -59,8 +67,7 @@ def table_names(database: sqlite3.Connection) -> list[str]:
 def seal_geopackage(path: Path) -> None:
     """Record in a finished GeoPackage what each of its tables holds."""
     commits, _ = _counters(path)
-    with closing(sqlite3.connect(path)) as database, database:
-        database.executescript("PRAGMA synchronous = OFF; PRAGMA journal_mode = MEMORY; BEGIN")
+    with opened_to_write(path) as database:
         tables = {name: _fingerprint(database, name) for name in table_names(database)}
         database.execute(f"CREATE TABLE {_SEAL} (tables TEXT, commits INTEGER, layouts INTEGER)")
         for name, table in tables.items():
