@@ -165,7 +165,8 @@ class Gathering:
         layers, by_season, shapes = {}, {}, {}
         for level in layout.levels:
             name = hierarchy.name(level)
-            (layers[name], by_season[name]), shapes[name] = frames[level], hierarchy.levels[level].shapes
+            layers[name], by_season[name] = frames[level]
+            shapes[name] = hierarchy.levels[level].shapes
         if len(plan.cells) > MANY_ROWS:
             give_back()
         # A grid makes its pieces' shapes only when they are asked for.
